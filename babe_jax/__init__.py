@@ -7,11 +7,11 @@ from babe_jax.errors import BabeError
 
 if TYPE_CHECKING:
     from babe_jax.api import Sample, denoise, equalizer, generate_audio, sample
-    from babe_jax.diffusion.degradation import Degradation
     from babe_jax.priors.file import save_prior
     from babe_jax.priors.load import load_prior
     from babe_jax.priors.prior import Prior
-    from babe_jax.recording.arrays import restore_audio
+    from babe_jax.restoration.arrays import restore_audio
+    from babe_jax.sampling.degradation import Degradation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,14 +30,14 @@ __all__ = [
 
 # JAX takes a second or two to import, which `--help` should not wait for.
 _HOMES = {
-    "Degradation": "diffusion.degradation",
+    "Degradation": "sampling.degradation",
     "Prior": "priors.prior",
     "Sample": "api",
     "denoise": "api",
     "equalizer": "api",
     "generate_audio": "api",
     "load_prior": "priors.load",
-    "restore_audio": "recording.arrays",
+    "restore_audio": "restoration.arrays",
     "sample": "api",
     "save_prior": "priors.file",
 }

@@ -5,7 +5,8 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from babe_jax import __version__, cli
+from babe_jax import __version__
+from babe_jax.commands import cli
 
 COMMANDS = {
     "restore": "restore muffled or noisy recordings",

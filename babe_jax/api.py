@@ -10,15 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from babe_jax.diffusion import edm, fast, fit, guidance, spectrum
-from babe_jax.diffusion.degradation import Degradation, checked, fitted
-from babe_jax.diffusion.equalizer import generative_equalizer
-from babe_jax.diffusion.estimate import estimate
-from babe_jax.diffusion.heun import heun
 from babe_jax.dsp import lowpass
 from babe_jax.errors import BabeError
+from babe_jax.estimation import spectrum
+from babe_jax.estimation.estimate import estimate
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior, Settings
+from babe_jax.sampling import edm, fast, fit, guidance
+from babe_jax.sampling.degradation import Degradation, checked, fitted
+from babe_jax.sampling.equalizer import generative_equalizer
+from babe_jax.sampling.heun import heun
 
 STEPS = {"paper": 35, "fast": 12}
 SHORTEST = 4096

@@ -7,10 +7,11 @@ import shutil
 import sys
 from collections.abc import Sequence
 
-from babe_jax import __version__, cli
-from babe_jax.cache import enable_compilation_cache
+from babe_jax import __version__
+from babe_jax.commands import cli
+from babe_jax.commands.cache import enable_compilation_cache
+from babe_jax.commands.terminal import interruptibly, printable
 from babe_jax.errors import BabeError
-from babe_jax.terminal import interruptibly, printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _examine(index: int) -> int:
     import jax
 
-    from babe_jax.self_check import CHECKS
+    from babe_jax.commands.self_check import CHECKS
 
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("jax", "jaxlib", "flax"))
     print(f"babe {__version__}, {versions}, Python {platform.python_version()}, {platform.platform()}")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from babe_jax import cli
+from babe_jax.commands import cli
+from babe_jax.commands.terminal import printable, termination_interrupts
 from babe_jax.errors import BabeError
-from babe_jax.terminal import printable, termination_interrupts
 
 if TYPE_CHECKING:
     from babe_jax.evaluation.embedding import Embedding

@@ -5,11 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from babe_jax import cli
 from babe_jax.audio.atomic import check_writable
+from babe_jax.commands import cli
+from babe_jax.commands.prior_flags import add_setting_flags, load_chosen_prior
+from babe_jax.commands.terminal import printable, termination_interrupts
 from babe_jax.errors import BabeError
-from babe_jax.prior_flags import add_setting_flags, load_chosen_prior
-from babe_jax.terminal import printable, termination_interrupts
 
 
 def main(argv: Sequence[str] | None = None) -> int:

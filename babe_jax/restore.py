@@ -5,11 +5,11 @@ import math
 import sys
 from collections.abc import Sequence
 
-from babe_jax import cli
+from babe_jax.commands import cli
+from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_priors
+from babe_jax.commands.terminal import printable, termination_interrupts
 from babe_jax.errors import BabeError
-from babe_jax.prior_flags import add_prior_flags, load_chosen_priors
-from babe_jax.recording.options import DENOISE_MODES, PRESETS, Options
-from babe_jax.terminal import printable, termination_interrupts
+from babe_jax.restoration.options import DENOISE_MODES, PRESETS, Options
 
 _EXAMPLE = "example: babe restore side_a.flac -o restored.flac --report"
 
@@ -57,7 +57,7 @@ def _restore(arguments: argparse.Namespace) -> int:
     if start is not None and (seconds is None or not 0 <= start < math.inf):
         raise BabeError("--start must be zero or more seconds, and needs --excerpt")
 
-    from babe_jax.recording.jobs import plan
+    from babe_jax.commands.jobs import plan
 
     work = plan(
         arguments.inputs, arguments.output, report=arguments.report, force=arguments.force, excerpt=bool(seconds)
@@ -68,7 +68,7 @@ def _restore(arguments: argparse.Namespace) -> int:
         print(printable(f"error: {cause}"), file=sys.stderr)
     failed = len(work.refused)
     if work.jobs:
-        from babe_jax.recording.batch import Batch, Excerpt
+        from babe_jax.commands.batch import Batch, Excerpt
 
         priors = load_chosen_priors(arguments)
         excerpt = Excerpt(seconds, start) if seconds else None

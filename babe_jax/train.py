@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from babe_jax import cli
+from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 
 
@@ -43,7 +43,7 @@ def _train(argv: Sequence[str] | None) -> int:
         return 0
     if args.workdir is not None and (not args.workdir or "://" in args.workdir):
         raise BabeError(f"--workdir must be a folder, not {args.workdir!r}; mount a bucket to use one")
-    from babe_jax.cache import enable_compilation_cache
+    from babe_jax.commands.cache import enable_compilation_cache
     from babe_jax.training import hosts
 
     hosts.connect(args.distributed, args.coordinator, args.processes, args.process_id)

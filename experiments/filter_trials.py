@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 import babe_jax
-from babe_jax.cache import enable_compilation_cache
+from babe_jax.commands.cache import enable_compilation_cache
 from babe_jax.evaluation import metrics
 from babe_jax.evaluation.folders import find_audio, read_mono
 

@@ -13,9 +13,9 @@ from scipy import fft
 
 from babe_jax.audio.read import read_audio
 from babe_jax.audio.tape import Tape
-from babe_jax.recording.cleanup import remove_noise
-from babe_jax.training import record_noise
-from babe_jax.training.corpus import sound_files
+from babe_jax.restoration.cleanup import remove_noise
+from babe_jax.training.data import record_noise
+from babe_jax.training.data.corpus import sound_files
 
 RATE = 22050
 Noise = Callable[[np.random.Generator, int, int], np.ndarray]

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 import soundfile
 
-from babe_jax.diffusion import edm
 from babe_jax.networks import Network
 from babe_jax.priors.prior import Prior, Settings
+from babe_jax.sampling import edm
 
 RATE = 22050
 EXAMPLES = Path(__file__).parent.parent / "examples"

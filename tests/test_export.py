@@ -8,13 +8,13 @@ from babe_jax import load_prior
 from babe_jax.__main__ import main
 from babe_jax.priors.file import settings_to_dict
 from babe_jax.priors.run import Checkpoint, checkpointer
-from babe_jax.priors.torch_file import TorchFile
+from babe_jax.priors.torch.file import TorchFile
 from tests.priors.torch_writer import save
 
 
 @pytest.fixture
 def export(capsys, monkeypatch, tmp_path, reference):
-    monkeypatch.setattr("babe_jax.prior_flags.enable_compilation_cache", lambda: None)
+    monkeypatch.setattr("babe_jax.commands.prior_flags.enable_compilation_cache", lambda: None)
     monkeypatch.chdir(tmp_path)
     shutil.copy(reference / "prior_small.pt", "x.pt")
     return lambda words: (main(["export", *words.split()]), capsys.readouterr().err)

@@ -10,7 +10,7 @@ from flax import traverse_util
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.embedding import Embedding
 from babe_jax.networks.cnn14 import Cnn14
-from babe_jax.priors.torch_legacy import open_torch_file
+from babe_jax.priors.torch.legacy import open_torch_file
 
 _MEL = "logmel_extractor.melW"
 _RATES = {513: 32000, 257: 16000, 129: 8000}

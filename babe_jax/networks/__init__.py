@@ -8,8 +8,8 @@ from babe_jax.networks.base import Network
 
 def build_network(kind: str, **fields: Any) -> Network:
     """The network that configs and prior files call `kind`."""
-    from babe_jax.networks.compact import CompactNet
-    from babe_jax.networks.unet import CQTUNet
+    from babe_jax.networks.compact.network import CompactNet
+    from babe_jax.networks.unet.network import CQTUNet
 
     kinds: dict[str, type[Network]] = {"compact": CompactNet, "cqt_unet": CQTUNet}
     if kind not in kinds:

@@ -7,9 +7,9 @@ from typing import Any
 
 from babe_jax.errors import BabeError
 from babe_jax.priors import hub
-from babe_jax.priors.authors import LIMITS, read_torch_prior
 from babe_jax.priors.file import read_prior
 from babe_jax.priors.prior import Prior
+from babe_jax.priors.torch.authors import LIMITS, read_torch_prior
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_NAMES = ("piano", "ensemble")

@@ -27,7 +27,7 @@ class Settings:
     preset: str = "paper"
     """What the restore command uses unless told otherwise."""
     focus: float = 0.0
-    """How much of the fast sampler's variety is traded for accuracy; see `diffusion.focus`."""
+    """How much of the fast sampler's variety is traded for accuracy; see `sampling.focus`."""
     dtype: str = "float32"
     remat: bool = False
 
@@ -53,7 +53,7 @@ class Prior:
     """A pytree that carries its own settings.
 
     `weights` is the network's `params` collection. `statistics` holds arrays measured on the training
-    audio (see `diffusion.spectrum`), and is empty where that audio was not at hand.
+    audio (see `estimation.spectrum`), and is empty where that audio was not at hand.
     """
 
     weights: Any

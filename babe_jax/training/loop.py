@@ -14,14 +14,14 @@ from ml_collections import ConfigDict
 from babe_jax.errors import BabeError
 from babe_jax.priors.run import Checkpoint
 from babe_jax.training import hosts
-from babe_jax.training.batches import Batch, layout, training_batches, validation_batches
 from babe_jax.training.checkpoints import Saver, claim
-from babe_jax.training.corpus import Corpus
-from babe_jax.training.crops import Crops
+from babe_jax.training.data.batches import Batch, layout, training_batches, validation_batches
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
 from babe_jax.training.start import check_corpus, place_state, starting_point
 from babe_jax.training.step import Outcome, learning_rate, make_step, make_validation
 from babe_jax.training.stop import Stop
-from babe_jax.training.task import Model, find_task
+from babe_jax.training.tasks.base import Model, find_task
 from babe_jax.training.watch import Watch
 
 

@@ -10,7 +10,7 @@ import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
-from babe_jax.training.batches import Batch
+from babe_jax.training.data.batches import Batch
 
 AXIS = "devices"
 Scalars = dict[str, jax.Array]

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import jax
 from jax.experimental import topologies
 
-from babe_jax import cli
+from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 from babe_jax.training.config import load_config
 from experiments.accelerators.programs import PROGRAMS, SMALL, Program

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import jax
 
-from babe_jax import cli
+from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 from babe_jax.training.config import load_config
 from experiments.accelerators.programs import PROGRAMS

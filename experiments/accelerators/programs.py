@@ -12,9 +12,9 @@ from ml_collections import ConfigDict
 import babe_jax
 from babe_jax.priors.file import settings_from_dict
 from babe_jax.priors.prior import Prior, Settings
-from babe_jax.training.batches import Batch
-from babe_jax.training.prior_task import PriorTask
+from babe_jax.training.data.batches import Batch
 from babe_jax.training.step import AXIS, State, make_optimizer, make_step
+from babe_jax.training.tasks.prior import PriorTask
 
 Program = tuple[Any, tuple[Any, ...]]
 """A jitted function, and the shapes of its arguments."""

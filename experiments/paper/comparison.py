@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from babe_jax import cli
+from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.degradations import FILTERS
 from experiments.paper import files, methods, plots

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from matplotlib.figure import Figure
 
-from babe_jax import cli
 from babe_jax.api import STEPS, denoise
-from babe_jax.diffusion import edm, fit, guidance
-from babe_jax.diffusion.heun import heun
+from babe_jax.commands import cli
 from babe_jax.dsp import lowpass
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.priors.prior import Prior
+from babe_jax.sampling import edm, fit, guidance
+from babe_jax.sampling.heun import heun
 from experiments.paper import files, methods, plots
 from experiments.paper.comparison import draw_spectrograms
 from experiments.paper.hyperparameters import FILTER, Setting

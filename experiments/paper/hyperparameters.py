@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from babe_jax import cli
+from babe_jax.commands import cli
 from babe_jax.evaluation.degradations import FILTERS
 from experiments.paper import files, methods, plots
 from experiments.paper.run import Run, choose_rows, make_parser

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from babe_jax import cli
+from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.tables import escape, markdown
 from experiments.paper import files

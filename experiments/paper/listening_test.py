@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from babe_jax import cli
 from babe_jax.audio.atomic import check_writable
+from babe_jax.commands import cli
+from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.folders import find_audio, read_mono
-from babe_jax.terminal import printable
 from experiments.paper.clips import digest
 from experiments.paper.conditions import check_name, parse_systems
 from experiments.paper.webmushra import ANCHOR, RATE, REFERENCE, Test

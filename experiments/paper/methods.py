@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft, signal
 
 from babe_jax.api import sample, statistics_of
-from babe_jax.diffusion import spectrum
-from babe_jax.diffusion.estimate import estimate
+from babe_jax.estimation import spectrum
+from babe_jax.estimation.estimate import estimate
 from babe_jax.evaluation.degradations import Lowpass
 from babe_jax.priors.prior import Prior
 

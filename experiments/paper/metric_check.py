@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage, signal
 
-from babe_jax import cli
+from babe_jax.commands import cli
+from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores, tables
 from babe_jax.evaluation.degradations import FILTERS, Lowpass
 from babe_jax.evaluation.embedding import choose_embedding
-from babe_jax.terminal import printable
 from experiments.paper.conditions import parse_systems
 
 SHOWN = ("fd", "lsd", "partials", "timing", "level_db")

@@ -10,9 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy import ndimage
 
+from babe_jax.commands.terminal import printable
 from babe_jax.evaluation.spectra import decibels, power_blocks
 from babe_jax.evaluation.statistics import Interval
-from babe_jax.terminal import printable
 
 _LOWEST_HZ = 100
 _RANGE_DB = 80

@@ -22,13 +22,13 @@ import numpy as np
 from tqdm import tqdm
 
 from babe_jax.api import SHORTEST
+from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_prior
+from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.embedding import choose_embedding
-from babe_jax.prior_flags import add_prior_flags, load_chosen_prior
 from babe_jax.priors.prior import Prior
-from babe_jax.terminal import printable
 from experiments.paper import files
 from experiments.paper.clips import Clip, cut_clips, digest, find_recordings
 from experiments.paper.methods import Method, Outputs

@@ -10,7 +10,7 @@ from pathlib import Path
 import soundfile
 
 from babe_jax import load_prior, save_prior
-from babe_jax.diffusion.spectrum import measure_statistics
+from babe_jax.estimation.spectrum import measure_statistics
 from babe_jax.training.config import load_config
 
 SECONDS = 6

@@ -15,15 +15,15 @@ import numpy as np
 from ml_collections import ConfigDict
 from scipy import signal
 
-from babe_jax import cli
-from babe_jax.cache import enable_compilation_cache
-from babe_jax.diffusion import edm
+from babe_jax.commands import cli
+from babe_jax.commands.cache import enable_compilation_cache
 from babe_jax.errors import BabeError
 from babe_jax.priors.run import read_newest
-from babe_jax.training.corpus import Corpus
-from babe_jax.training.crops import Crops
+from babe_jax.sampling import edm
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
 from babe_jax.training.journal import summarise
-from babe_jax.training.prior_task import PriorTask
+from babe_jax.training.tasks.prior import PriorTask
 
 
 def power_spectrum(clips: np.ndarray, length: int) -> np.ndarray:

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from babe_jax.training.batches import training_batches
-from babe_jax.training.corpus import Corpus
-from babe_jax.training.crops import Crops
+from babe_jax.training.data.batches import training_batches
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
 from babe_jax.training.defaults import prior_config
 
 FILES, FILE_SECONDS, STEPS = 4, 120, 50

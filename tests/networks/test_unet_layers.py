@@ -3,9 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from babe_jax.networks import resampling
-from babe_jax.networks.activation import activate
-from babe_jax.networks.unet_layers import scanned_layers, unrolled_layers
+from babe_jax.networks.unet import resampling
+from babe_jax.networks.unet.activation import activate
+from babe_jax.networks.unet.layers import scanned_layers, unrolled_layers
 from tests.measures import relative_error
 
 

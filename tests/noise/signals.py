@@ -2,7 +2,7 @@ import numpy as np
 from scipy import fft
 
 from babe_jax.audio.tape import Tape
-from babe_jax.recording.cleanup import remove_noise
+from babe_jax.restoration.cleanup import remove_noise
 from tests.measures import level_db
 
 RATE = 22050

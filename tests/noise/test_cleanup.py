@@ -5,9 +5,9 @@ import pytest
 from scipy import signal
 
 from babe_jax.audio.tape import Tape
-from babe_jax.recording import cleanup
-from babe_jax.recording.frames import analyse, power_of
-from babe_jax.training import record_noise
+from babe_jax.restoration import cleanup
+from babe_jax.restoration.frames import analyse, power_of
+from babe_jax.training.data import record_noise
 from tests.measures import band, level_db, relative_error
 from tests.noise.signals import RATE, beneath, clean, muffled, notes, snr_db, tape_of, white
 

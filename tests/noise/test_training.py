@@ -10,10 +10,10 @@ from babe_jax.errors import BabeError
 from babe_jax.networks.gramophone import frequency_code
 from babe_jax.priors.denoiser import load_denoiser
 from babe_jax.training.config import load_config
-from babe_jax.training.corpus import Corpus
-from babe_jax.training.crops import Crops
-from babe_jax.training.denoiser_task import DenoiserTask
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
 from babe_jax.training.loop import train
+from babe_jax.training.tasks.denoiser import DenoiserTask
 from tests.measures import band, level_db
 from tests.noise.signals import RATE, notes, snr_db
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from babe_jax import BabeError, load_prior
-from babe_jax.priors import authors
 from babe_jax.priors.prior import Settings
-from babe_jax.priors.torch_file import TorchFile
+from babe_jax.priors.torch import authors
+from babe_jax.priors.torch.file import TorchFile
 from tests.priors.torch_writer import call, save
 
 ARGS = {

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from babe_jax import BabeError, load_prior
-from babe_jax.priors.torch_file import TorchFile
+from babe_jax.priors.torch.file import TorchFile
 from tests.priors.torch_writer import Raw, call, save, tensor, zipped
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=30)

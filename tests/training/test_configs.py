@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from babe_jax import cache
+from babe_jax.commands import cache
 from babe_jax.priors.file import settings_from_dict
 from babe_jax.priors.prior import Settings
 from babe_jax.train import main

@@ -4,9 +4,9 @@ import pytest
 import soundfile
 
 from babe_jax.errors import BabeError
-from babe_jax.training import batches, reader
-from babe_jax.training.corpus import Corpus
-from babe_jax.training.crops import Crops
+from babe_jax.training.data import batches, reader
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
 from babe_jax.training.defaults import base_config
 
 COLUMNS = "canonical_composer,canonical_title,split,year,midi_filename,audio_filename,duration"

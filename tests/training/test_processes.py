@@ -126,9 +126,11 @@ def test_the_compiled_step_sums_but_never_gathers(processes, music):
 import sys; sys.path.insert(0, {str(Path(__file__).parents[2])!r})
 import numpy as np
 from tests.training import toy
-from babe_jax.training import batches, start, step
-from babe_jax.training.corpus import Corpus
-from babe_jax.training.prior_task import PriorTask
+from babe_jax.training.data import batches
+from babe_jax.training import start
+from babe_jax.training import step
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.tasks.prior import PriorTask
 toy.install()
 config = toy.get_config()
 config.data.path = {str(music)!r}

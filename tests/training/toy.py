@@ -23,7 +23,7 @@ class Filter(Network):
 
 def install(assign=setattr):
     from babe_jax.priors import prior
-    from babe_jax.training import prior_task
+    from babe_jax.training.tasks import prior as prior_task
 
     assign(prior, "build_network", lambda kind, **fields: Filter(**fields))
     assign(prior_task, "measure_statistics", lambda clips, rate: {})

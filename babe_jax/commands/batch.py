@@ -1,0 +1,154 @@
+"""Restore files, several at a time if there are devices or cores for that."""
+
+import contextlib
+import dataclasses
+import functools
+import queue
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from pathlib import Path
+
+import jax
+
+from babe_jax.audio.atomic import check_writable, staged
+from babe_jax.audio.read import read_audio
+from babe_jax.audio.tape import BLOCK, Tape
+from babe_jax.audio.write import check_room, write_audio
+from babe_jax.commands.bar import Bar
+from babe_jax.commands.jobs import Job
+from babe_jax.commands.terminal import interruptibly
+from babe_jax.errors import BabeError
+from babe_jax.priors.prior import Prior
+from babe_jax.report.write import Subject, write_reports
+from babe_jax.restoration.options import Findings, Options
+from babe_jax.restoration.pipeline import restore_tape
+from babe_jax.restoration.together import width
+
+
+@dataclasses.dataclass(frozen=True)
+class Excerpt:
+    seconds: float
+    start: float | None = None
+    """None takes the middle of the recording."""
+
+    def of(self, tape: Tape) -> tuple[Tape, float]:
+        """The excerpt, and the second at which it starts."""
+        start = max(0, (tape.seconds - self.seconds) / 2) if self.start is None else self.start
+        if start * tape.rate >= tape.frames:
+            raise BabeError(f"the excerpt starts at {start:g} s, and the recording ends at {tape.seconds:.2f} s")
+        first = int(start * tape.rate)
+        stop = min(tape.frames, first + max(1, round(min(self.seconds, tape.seconds) * tape.rate)))
+        blocks = (tape.read(i, min(i + BLOCK, stop)) for i in range(first, stop, BLOCK))
+        return Tape(tape.rate, tape.channels, blocks), first / tape.rate
+
+
+class Batch:
+    """Runs jobs under one progress bar. A job that fails is reported, and the others go on."""
+
+    def __init__(self, jobs: Sequence[Job], options: Options, excerpt: Excerpt | None, *, force: bool) -> None:
+        self._jobs, self._options, self._excerpt, self._force = jobs, options, excerpt, force
+        self._waiting: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        for job in jobs:
+            self._waiting.put(job)
+        self._state, self._stopped, self._writers = threading.Condition(), False, 0
+
+    def run(self, priors: Mapping[str, Prior]) -> int:
+        """Returns the number of jobs that failed."""
+        devices = jax.local_devices() * min(map(width, priors.values()))
+        workers = [functools.partial(self._work, priors, device) for device in devices[: len(self._jobs)]]
+        self._bar = Bar({job: job.size + 1 for job in self._jobs})
+        try:
+            return sum(interruptibly(workers, self._bar.draw))
+        finally:
+            with self._state:
+                self._stopped = True
+                self._state.wait_for(lambda: not self._writers)  # Each removes its drafts.
+            self._bar.draw(last=True)
+
+    def _work(self, priors: Mapping[str, Prior], device: jax.Device) -> int:
+        failures = 0
+        if jax.local_device_count() > 1:
+            priors = jax.device_put(priors, device)
+        while True:
+            self._give_up_if_stopped()
+            try:
+                job = self._waiting.get_nowait()
+            except queue.Empty:
+                return failures
+            try:
+                with jax.default_device(device if jax.local_device_count() > 1 else None):
+                    self._restore(job, priors)
+            except CancelledError:
+                raise
+            except Exception as error:  # Decoders raise all sorts, and one file must not cost the others.
+                self._bar.say(f"error: {job.source}: {_cause(error).removeprefix(f'{job.source}: ')}")
+                failures += 1
+            self._bar.advance(job, 1)
+
+    def _restore(self, job: Job, priors: Mapping[str, Prior]) -> None:
+        output, *reports = job.outputs
+        source, origin = read_audio(job.source)
+        source, start = self._excerpt.of(source) if self._excerpt else (source, 0.0)
+        frames = round(source.seconds * max(source.rate, *(prior.settings.sample_rate for prior in priors.values())))
+        check_room(output, source.channels, frames, origin)
+
+        def advance(share: float) -> None:
+            self._give_up_if_stopped()
+            self._bar.advance(job, 0.99 * share)
+
+        restored, findings = restore_tape(
+            source, priors, self._options, progress=advance, say=lambda text: self._bar.say(f"{job.source}: {text}")
+        )
+        with self._writing([output]) as (draft,):
+            notes = write_audio(restored, draft, output, origin, self._give_up_if_stopped)
+        findings = dataclasses.replace(
+            findings,
+            notes=tuple(map(_sentence, (*findings.notes, *notes))),
+            warnings=tuple(map(_sentence, (*origin.warnings, *findings.warnings))),
+        )
+        self._announce(job, findings)
+        if reports:  # They come second, so that nothing which goes wrong with them costs the audio.
+            subject = Subject(job.source.name, source, restored, findings, self._options, start)
+            with self._writing(reports) as drafts:
+                write_reports(subject, *drafts)
+
+    @contextlib.contextmanager
+    def _writing(self, paths: Sequence[Path]) -> Iterator[list[Path]]:
+        with self._state:
+            self._give_up_if_stopped()
+            self._writers += 1
+        try:
+            with staged(paths) as drafts:
+                yield drafts
+                for path in paths:
+                    check_writable(path, force=self._force)  # It may have appeared during the work.
+        finally:
+            with self._state:
+                self._writers -= 1
+                self._state.notify_all()
+
+    def _give_up_if_stopped(self) -> None:
+        if self._stopped:
+            raise CancelledError
+
+    def _announce(self, job: Job, findings: Findings) -> None:
+        cutoff = "" if findings.cutoff_hz is None else f" (cutoff {findings.cutoff_hz:.0f} Hz)"
+        self._bar.say(
+            f"{job.source} -> {job.outputs[0]}{cutoff}",
+            *(f"  note: {note}" for note in findings.notes),
+            *(f"  warning: {warning}" for warning in findings.warnings),
+        )
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, BabeError | OSError):
+        return str(error)
+    first_line = str(error).partition("\n")[0]
+    if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in first_line:
+        return "out of memory; --remat needs less"
+    return f"{type(error).__name__}: {first_line}"
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].removesuffix(".") + "."

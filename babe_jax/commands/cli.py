@@ -1,0 +1,31 @@
+"""What every command shares."""
+
+import os
+import sys
+from collections.abc import Callable
+
+from babe_jax.commands.terminal import printable
+from babe_jax.errors import BabeError
+
+INTERRUPTED = 130
+
+
+def run(command: Callable[[], int | None]) -> int:
+    """Run a command's body and return its exit status; bad input becomes one line on stderr."""
+    try:
+        return command() or 0
+    except (BabeError, OSError) as error:
+        print("error:", *map(printable, str(error).splitlines()), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def leave_if_interrupted(status: int) -> int:
+    """For a process that is about to end. An orderly exit would wait for JAX, whose programs can run for an hour."""
+    if status == INTERRUPTED:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status

@@ -1,0 +1,62 @@
+"""The flags with which a command chooses its prior."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+from babe_jax.commands.cache import enable_compilation_cache
+from babe_jax.commands.terminal import printable
+
+if TYPE_CHECKING:
+    from babe_jax.priors.prior import Prior
+
+Loaded = TypeVar("Loaded")
+
+
+def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> None:
+    default = "auto, the bundled one that explains each recording best" if auto else "piano"
+    group = parser.add_argument_group("the prior")
+    group.add_argument(
+        "--prior",
+        default="auto" if auto else "piano",
+        metavar="NAME_OR_PATH",
+        help=f"piano, ensemble, a prior or .pt file, a training folder or hf://OWNER/REPO/FILE (default: {default})",
+    )
+    add_setting_flags(group, parser)
+
+
+def add_setting_flags(group: argparse._ArgumentGroup, parser: argparse.ArgumentParser) -> None:
+    """Those that suit any prior join `group`."""
+    add = group.add_argument
+    add("--dtype", choices=("float32", "bfloat16"), help="the precision of the network's products")
+    add("--remat", action="store_true", default=None, help="recompute activations, to use less memory")
+    add = parser.add_argument_group("for a PyTorch checkpoint that does not record them").add_argument
+    add("--sample-rate", type=int, metavar="HZ", help="the rate at which the prior was trained")
+    add("--length", type=int, metavar="SAMPLES", help="the length of its segments")
+    add("--sigma-data", type=float, metavar="X", help="the deviation of its training audio")
+    add("--bands", type=int, metavar="N", help="its CQT's bands per octave")
+
+
+def load_chosen_prior(arguments: argparse.Namespace) -> "Prior":
+    from babe_jax.priors.load import load_prior
+
+    return _load(load_prior, arguments)
+
+
+def load_chosen_priors(arguments: argparse.Namespace) -> "dict[str, Prior]":
+    from babe_jax.priors.load import load_candidates
+
+    return _load(load_candidates, arguments)
+
+
+def _load(load: Callable[..., Loaded], arguments: argparse.Namespace) -> Loaded:
+    enable_compilation_cache()
+    names = ("dtype", "remat", "sample_rate", "length", "sigma_data", "bands")
+    overrides = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    with warnings.catch_warnings(record=True) as caught:
+        loaded = load(arguments.prior, **overrides)
+    for warning in caught:
+        print("warning:", printable(str(warning.message)), file=sys.stderr)
+    return loaded

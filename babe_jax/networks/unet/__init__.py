@@ -1,0 +1,1 @@
+"""The paper's CQT U-Net."""

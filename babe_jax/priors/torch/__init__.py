@@ -1,0 +1,1 @@
+"""Read the authors' PyTorch checkpoints without PyTorch."""

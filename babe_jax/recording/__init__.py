@@ -1,1 +1,0 @@
-"""A whole recording: level, channels, noise removal, blocks and the report."""

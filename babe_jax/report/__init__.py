@@ -1,0 +1,1 @@
+"""The report of a restoration: JSON, a page and pictures."""

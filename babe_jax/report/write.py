@@ -1,0 +1,113 @@
+"""The report on one restoration: figures as JSON, a picture, and a page for listening."""
+
+import base64
+import dataclasses
+import html
+import json
+import string
+from pathlib import Path
+
+import numpy as np
+
+from babe_jax.audio.tape import Tape
+from babe_jax.commands.terminal import printable
+from babe_jax.report import audition, chart, picture
+from babe_jax.restoration.options import Findings, Options
+
+FORMAT_VERSION = 1
+_FLOOR_DB = -120.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Subject:
+    name: str
+    before: Tape
+    after: Tape
+    findings: Findings
+    options: Options
+    start_seconds: float = 0.0
+    """Where in the input an excerpt begins."""
+
+
+def write_reports(subject: Subject, figures: Path, spectrograms: Path, page: Path) -> None:
+    findings = dataclasses.replace(subject.findings, response_db=np.fmax(subject.findings.response_db, _FLOOR_DB))
+    subject = dataclasses.replace(subject, findings=findings)
+    figures.write_text(json.dumps(_figures(subject)) + "\n", "utf-8")
+    whole = picture.analyse(subject.before, subject.after, subject.start_seconds)
+    png = picture.draw_both(whole, findings)
+    spectrograms.write_bytes(png)
+    page.write_text(_page(subject, whole, png), "utf-8")
+
+
+def _figures(subject: Subject) -> dict[str, object]:
+    findings, options = subject.findings, subject.options
+    return {
+        "version": FORMAT_VERSION,
+        "input": printable(subject.name),
+        "start_seconds": subject.start_seconds,
+        "seconds": subject.after.seconds,
+        "sample_rate": subject.after.rate,
+        "channels": subject.after.channels,
+        "prior": printable(findings.prior),
+        "preset": findings.preset,
+        "seed": options.seed,
+        "strength": options.strength,
+        "denoised": bool(findings.denoised),
+        "equalized": findings.equalized,
+        "cutoff_hz": None if findings.cutoff_hz is None else round(float(findings.cutoff_hz), 1),
+        "cutoff_given": options.cutoff_hz is not None,
+        "notes": list(map(printable, findings.notes)),
+        "warnings": list(map(printable, findings.warnings)),
+        "response": {"hz": _rounded(findings.hz), "db": _rounded(findings.response_db)},
+    }
+
+
+def _rounded(values: np.ndarray) -> list[float]:
+    return np.asarray(values, np.float64).round(2).tolist()
+
+
+def _facts(subject: Subject) -> dict[str, str]:
+    findings, options, after = subject.findings, subject.options, subject.after
+    cutoff = "none" if findings.cutoff_hz is None else f"{options.cutoff_hz or findings.cutoff_hz:.0f} Hz"
+    channels = {1: "mono", 2: "stereo"}.get(after.channels, f"{after.channels} channels")
+    strength = "" if options.strength == 1 else f", strength {options.strength:g}"
+    equalized = ", equalised" if findings.equalized else ""
+    return {
+        "Estimated cutoff" if options.cutoff_hz is None else "Given cutoff": cutoff,
+        "Surface noise": "reduced" if findings.denoised else "left alone",
+        "Result": f"{picture.clock(after.seconds)}, {channels}, {after.rate / 1000:g} kHz",
+        "Settings": f"{findings.prior}, {findings.preset}, seed {options.seed}{strength}{equalized}",
+    }
+
+
+def _page(subject: Subject, whole: picture.Spectrograms, png: bytes) -> str:
+    start = audition.loudest_start(subject.before)
+    before, after = audition.matched_passages(subject.before, subject.after, start)
+    first = subject.start_seconds + start
+    complete = subject.before.seconds <= audition.PASSAGE_SECONDS
+    views = picture.draw_each(whole if complete else picture.analyse(before, after, first))
+    span = f"{picture.clock(first)} to {picture.clock(first + after.seconds)}"
+    files = {
+        "picture": png,
+        "before_view": views[0],
+        "after_view": views[1],
+        "before": audition.as_flac(before),
+        "after": audition.as_flac(after),
+    }
+    findings = subject.findings
+    return string.Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
+        {name: base64.b64encode(content).decode() for name, content in files.items()},
+        name=_text(subject.name),
+        facts="".join(f"<div><dt>{name}</dt><dd>{_text(fact)}</dd></div>" for name, fact in _facts(subject).items()),
+        warnings="".join(f'<p class="warning" role="alert">{_text(line)}</p>' for line in findings.warnings),
+        notes="".join(f'<p class="note">{_text(line)}</p>' for line in findings.notes),
+        passage="all of it" if complete and not subject.start_seconds else span,
+        first=f"{first:.3f}",
+        plot_box=picture.PLOT_BOX_CSS,
+        filter_chart=chart.filter_chart(findings),
+        spectrum_chart=chart.spectrum_chart(whole),
+    )
+
+
+def _text(words: str) -> str:
+    return html.escape(printable(words))

@@ -1,0 +1,1 @@
+"""Restore a whole recording, stage by stage."""

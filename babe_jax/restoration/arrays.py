@@ -1,0 +1,81 @@
+"""The restore command as a function on arrays."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from babe_jax.audio.limits import LARGEST_VALUE, MOST_CHANNELS, RATES
+from babe_jax.audio.tape import BLOCK, Tape
+from babe_jax.errors import BabeError
+from babe_jax.priors.load import AUTO, load_candidates
+from babe_jax.priors.prior import Prior
+from babe_jax.restoration.options import Findings, Options, Progress
+from babe_jax.restoration.pipeline import restore_tape
+
+
+class Restored(NamedTuple):
+    audio: np.ndarray
+    """Float32, with the input's axes and level. It is not limited, and may exceed 1."""
+    sample_rate: int
+    """The higher of the input's and the prior's."""
+    findings: Findings
+
+
+def restore_audio(
+    audio: ArrayLike,
+    sample_rate: int,
+    *,
+    prior: Prior | str | os.PathLike[str] = AUTO,
+    preset: str | None = None,
+    seed: int = 0,
+    denoise: str = "auto",
+    denoiser: str | os.PathLike[str] | None = None,
+    cutoff_hz: float | None = None,
+    strength: float = 1.0,
+    equalize: bool = False,
+    progress: Progress | None = None,
+) -> Restored:
+    """Restore [time] or [channel, time] of any length, rate and level, as the restore command does.
+
+    Args:
+        prior: a prior, whatever `load_prior` takes, or "auto" for the bundled one that explains the audio best.
+        preset: "fast" or "paper"; the prior's own by default.
+        seed: another seed gives other highs.
+        denoise: "auto", "on" or "off": whether to remove clicks, hiss and rumble first.
+        denoiser: the file of a gramophone denoiser, to use in place of the built-in noise removal.
+        cutoff_hz: keep what lies below, and generate all above, instead of estimating the filter.
+        strength: from 0 to 2; scales what the bandwidth extension adds.
+        equalize: undo a horn's lost bass and resonances too.
+        progress: called now and then with the share of the work that is done.
+    """
+    denoiser = None if denoiser is None else os.fspath(denoiser)
+    options = Options(
+        preset=preset,
+        seed=seed,
+        denoise=denoise,
+        denoiser=denoiser,
+        cutoff_hz=cutoff_hz,
+        strength=strength,
+        equalize=equalize,
+    )
+    audio = np.asarray(audio)
+    _check(audio, sample_rate)
+    rows = np.atleast_2d(audio)
+    source = Tape(int(sample_rate), len(rows), (rows[:, i : i + BLOCK] for i in range(0, rows.shape[1], BLOCK)))
+    priors = {"": prior} if isinstance(prior, Prior) else load_candidates(prior)
+    tape, findings = restore_tape(source, priors, options, progress)
+    return Restored(tape.read()[0] if audio.ndim == 1 else tape.read(), tape.rate, findings)
+
+
+def _check(audio: np.ndarray, sample_rate: int) -> None:
+    if audio.ndim not in (1, 2) or audio.size == 0 or len(np.atleast_2d(audio)) > MOST_CHANNELS:
+        hint = "; transpose it" if audio.ndim == 2 and 0 < audio.shape[1] <= MOST_CHANNELS < len(audio) else ""
+        raise BabeError(f"audio must have shape (time,) or (channels, time), not {audio.shape}{hint}")
+    if audio.dtype.kind != "f":
+        raise BabeError(f"audio must be floating point, not {audio.dtype}")
+    if not float(np.abs(audio).max()) <= LARGEST_VALUE:
+        raise BabeError("audio has NaN, infinite or absurdly large samples")
+    if sample_rate not in RATES:
+        raise BabeError(f"the sample rate must be a whole number from {RATES[0]} to {RATES[-1]}, not {sample_rate!r}")

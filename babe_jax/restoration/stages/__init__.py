@@ -1,0 +1,1 @@
+"""The stages of a restoration, one in each file."""

@@ -1,0 +1,1 @@
+"""EDM, the solvers, guidance and degradations."""

@@ -1,0 +1,143 @@
+"""Train a diffusion prior with EDM's loss, from scratch (`config.prior`) or from another prior (`config.init`)."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from ml_collections import ConfigDict
+
+from babe_jax.errors import BabeError
+from babe_jax.estimation.spectrum import measure_statistics
+from babe_jax.networks import Network
+from babe_jax.priors.file import save_prior, settings_from_dict, settings_to_dict
+from babe_jax.priors.load import load_prior
+from babe_jax.priors.prior import Prior, Settings, freeze
+from babe_jax.sampling import edm
+from babe_jax.training.cost import cpu_warning
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
+from babe_jax.training.hosts import say
+from babe_jax.training.tasks.base import Model, Task
+from babe_jax.training.tasks.partials import STRETCH, measure_partials
+
+MEASURED_SECONDS = 6
+SAMPLE_STEPS = 32
+_PARTIALS_CLIPS = 64
+_START_PER_DEVIATION = 0.2 / 0.063
+"""The paper's σ_start for the piano, over its σ_data."""
+
+
+class PriorTask(Task):
+    """Its settings are the `prior`'s, and the `gain` that brings the data to the level that the weights know."""
+
+    def __init__(self, config: ConfigDict, settings: dict[str, Any]) -> None:
+        super().__init__(config, settings)
+        self.prior = settings_from_dict(settings["prior"])
+        self.network = _training_network(self.prior, config)
+        self.sample_rate, self.length = self.network.sample_rate, self.network.length
+
+    @classmethod
+    def begin(cls, config: ConfigDict, corpus: Corpus) -> Model:
+        if "noise" not in config or ("init" in config) == ("prior" in config):
+            raise BabeError("a prior's config needs `noise`, and either `prior` or `init`")
+        if config.get("init") == "":
+            raise BabeError("pass --config.init=PRIOR, the prior to start from")
+        start = load_prior(config.init) if "init" in config else None
+        try:
+            settings = start.settings if start else settings_from_dict(config.prior.to_dict())
+        except (TypeError, KeyError) as error:
+            raise BabeError(f"bad config.prior: {error}") from error
+        network = _training_network(settings, config)
+        if jax.default_backend() == "cpu" and (warning := cpu_warning(network, config.train)):
+            say(warning)
+        if config.data.length not in (0, network.length):
+            advice = "; configs/finetune_unet.py has the recipe for it" if start else ""
+            say(f"warning: this network trains on {network.length} samples, not on config.data.length{advice}")
+
+        clips = _clips(corpus, settings.sample_rate, config.seed)
+        # A short file comes padded with zeros, which are no part of the data.
+        deviation = float(np.sqrt(np.mean([np.var(np.trim_zeros(clip)) for clip in clips])))
+        gain = settings.sigma_data / deviation if start else 1.0
+        sigma_data = settings.sigma_data or deviation
+        say(f"the audio's deviation is {deviation:.4f}; training with sigma_data {sigma_data:.4f} and gain {gain:.2f}")
+        settings = dataclasses.replace(
+            settings,
+            sigma_data=sigma_data,
+            sigma_start=settings.sigma_start or _START_PER_DEVIATION * sigma_data,
+            level=settings.level or sigma_data,
+        )
+        if "partials" in config and settings.network == "compact":
+            settings = _with_partials(settings, config.partials, clips)
+        statistics = measure_statistics((gain * clip for clip in clips), settings.sample_rate)
+        statistics["deviation"] = np.array(gain * deviation, np.float32)
+        weights = start.weights if start else _initial_weights(_training_network(settings, config), config.seed)
+        return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
+
+    def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
+        return crops.augmented(rng) * np.float32(self.settings["gain"])
+
+    def loss(
+        self, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
+    ) -> tuple[jax.Array, dict[str, jax.Array]]:
+        noise = self.config.noise
+        sigma = edm.noise_level(position, noise.sigma_max, noise.sigma_min, noise.rho)
+        loss, side = edm.losses(self.network, weights, example, sigma, jax.random.normal(key, example.shape))
+        return loss + side, {"loss": loss, "side_loss": side, "sigma": sigma}
+
+    def export(self, model: Model, workdir: Path) -> Path:
+        path = workdir / "prior.safetensors"
+        save_prior(Prior(model.weights, self.prior, model.statistics), path)
+        return path
+
+    def samples(self, weights: Any) -> dict[str, np.ndarray]:
+        return {"generated": np.asarray(self._generate(weights))}
+
+    @functools.cached_property
+    def _generate(self) -> Any:
+        """Euler's method from the same noise each time, so that samples differ only by what was learnt."""
+        network = self.network.clone(length=self.prior.length, remat=False)
+        sigmas = edm.schedule(SAMPLE_STEPS, self.config.noise.sigma_max, self.prior.sigma_min, self.prior.rho)
+
+        def generate(weights: Any) -> jax.Array:
+            def step(i: jax.Array, x: jax.Array) -> jax.Array:
+                clean = network.round_trip(edm.denoise(network, weights, x, sigmas[i]))
+                return clean + (x - clean) * sigmas[i + 1] / sigmas[i]
+
+            noise = jax.random.normal(jax.random.key(self.config.seed), (network.length,))
+            return jax.lax.fori_loop(0, SAMPLE_STEPS, step, sigmas[0] * noise)
+
+        return jax.jit(generate)
+
+
+def _training_network(settings: Settings, config: ConfigDict) -> Network:
+    """Only a network that takes any length trains on crops of `data.length`."""
+    network = dataclasses.replace(settings, dtype=config.train.dtype, remat=config.train.remat).build()
+    return network.clone(length=config.data.length) if network.any_length and config.data.length else network
+
+
+def _with_partials(settings: Settings, partials: str, clips: list[np.ndarray]) -> Settings:
+    """The compact network's combs can change under trained weights, as they hold none."""
+    if partials == "measure":
+        partials = measure_partials(clips[:_PARTIALS_CLIPS], settings.sample_rate)
+        say(f"the audio's partials are {partials}")
+    architecture = dict(settings.architecture) | {"stretch": STRETCH[partials]}
+    return dataclasses.replace(settings, architecture=freeze(architecture))
+
+
+def _clips(corpus: Corpus, rate: int, seed: int) -> list[np.ndarray]:
+    """Training audio to measure: no more than covers a small corpus about twice."""
+    tracks = corpus.splits.training
+    seconds = sum(track.weight if track.header else MEASURED_SECONDS for track in tracks)
+    count = min(16 + int(2 * seconds / MEASURED_SECONDS), corpus.data.measured_clips)
+    crops, rng = Crops(corpus, tracks, rate, MEASURED_SECONDS * rate), np.random.default_rng(seed)
+    return [crops.draw(rng) for _ in range(count)]
+
+
+def _initial_weights(network: Network, seed: int) -> Any:
+    # With the default generator, compiling a deep network's initialisers takes longer than compiling its step.
+    key = jax.random.key(seed, impl="unsafe_rbg")
+    return jax.jit(lambda key: network.init(key, jnp.zeros(network.length), jnp.zeros(()))["params"])(key)

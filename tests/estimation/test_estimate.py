@@ -1,0 +1,93 @@
+import re
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+from babe_jax import load_prior
+from babe_jax.dsp.lowpass import grid_hz
+from babe_jax.estimation import spectrum
+from babe_jax.estimation.estimate import estimate
+from babe_jax.sampling.fast import fade_in
+
+RATE = 22050
+CLEAN = soundfile.read(Path(__file__).parents[2] / "examples/clean.flac")[0][:184320]
+HZ = np.geomspace(200, 8000, 200)
+
+
+@pytest.fixture(scope="module")
+def find():
+    statistics, position = load_prior("piano").statistics, np.arange(len(CLEAN))
+    fade = fade_in(np.minimum(position, position[::-1]), 512)
+    compiled = jax.jit(lambda audio: estimate(spectrum.profile(audio, RATE), statistics, RATE))
+    return lambda audio: jax.device_get(compiled(np.float32(audio * fade)))
+
+
+def floored_db(hz, response):
+    return np.interp(HZ, hz, 20 * np.log10(np.abs(response) + 1e-9)).clip(-40)
+
+
+def random_filter(rng):
+    cutoff_hz, order = np.exp(rng.uniform(np.log(700), np.log(4000))), rng.integers(3, 9)
+    kind = rng.choice(["butter", "cheby1", "cheby2", "ellip", "bessel"])
+    return signal.iirfilter(order, cutoff_hz, 0.5, rng.uniform(40, 70), "lowpass", ftype=kind, output="sos", fs=RATE)
+
+
+def test_random_filters_are_found_at_any_level(find):
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(25):
+        sos = random_filter(rng)
+        found = find(signal.sosfilt(sos, CLEAN) * 10 ** (rng.uniform(-40, 0) / 20))
+        true_db = floored_db(*signal.sosfreqz(sos, 2048, fs=RATE))
+        errors.append(floored_db(grid_hz(RATE), found.response) - true_db)
+    assert np.mean(np.abs(errors)) < 3
+    # A gentle filter on bright playing can be missed, which is harmless. One that is overstated makes a shrill result.
+    assert np.mean(errors, 1).min() > -4
+
+
+def test_the_level_does_not_matter(find):
+    muffled = signal.sosfilt(signal.butter(4, 1500, fs=RATE, output="sos"), CLEAN)
+    loud, quiet = (floored_db(grid_hz(RATE), find(gain * muffled).response) for gain in (1, 0.01))
+    np.testing.assert_allclose(quiet, loud, atol=0.3)
+
+
+def test_a_full_band_recording_has_no_filter(find):
+    assert find(CLEAN).full_band > 0.5
+    assert find(signal.sosfilt(signal.butter(8, 4000, fs=RATE, output="sos"), CLEAN)).full_band < 0.1
+
+
+def test_hiss_is_not_taken_for_highs(find):
+    muffled = signal.sosfilt(signal.butter(8, 1500, fs=RATE, output="sos"), CLEAN)
+    found = find(muffled + 1e-3 * np.random.default_rng(0).standard_normal(len(CLEAN)))
+    above = grid_hz(RATE) > 4000
+    assert np.all(found.response[above] < 0.03) and np.all(found.noise[above] > 0.8e-3)
+
+
+def test_silence_gives_a_finite_answer(find):
+    assert all(np.isfinite(part).all() for part in find(0 * CLEAN))
+
+
+def test_highs_that_die_away_into_silence_are_not_made_shrill():
+    """Without a noise floor, all measures but the energy can fall steeply, as if there were a deep filter."""
+    muffled = signal.sosfilt(
+        signal.butter(2, 1000, fs=RATE, output="sos"), CLEAN * signal.windows.tukey(len(CLEAN), 0.01)
+    )
+    profile = spectrum.profile(np.float32(muffled), RATE)
+    octaves = np.log2(np.maximum(spectrum.CENTRES_HZ[: profile.levels.shape[1]] / 1000, 1))
+    fall = np.zeros(profile.levels.shape, np.float32)
+    fall[[spectrum.TYPICAL, spectrum.QUIET, spectrum.LOUD]] = 15 * octaves
+    found = estimate(profile._replace(levels=profile.levels - fall), load_prior("piano").statistics, RATE)
+    true = np.abs(signal.freqz(*signal.butter(2, 1000, fs=RATE), grid_hz(RATE), fs=RATE)[1])
+    band = (grid_hz(RATE) > 3000) & (grid_hz(RATE) < 8000)
+    assert np.mean(20 * np.log10(true / found.response)[band]) < 10
+
+
+def test_no_lapack_call_is_batched_since_two_at_once_hang_two_cores():
+    statistics = load_prior("piano").statistics
+    several = jax.jit(jax.vmap(lambda audio: estimate(spectrum.profile(audio, RATE), statistics, RATE)))
+    program = several.trace(np.zeros((3, 32768), np.float32)).lower(lowering_platforms=("cpu",)).as_text()
+    operands = re.findall(r"custom_call @lapack_.*? : \(tensor<([\dx]+)xf32>", program)
+    assert {shape.count("x") for shape in operands} == {1}
