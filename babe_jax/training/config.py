@@ -16,7 +16,7 @@ from babe_jax.training.defaults import base_config
 
 _PREFIX = "--config."
 _CHOICES = {
-    "data.corpus": ("folder", "maestro", "cocochorales"),
+    "data.corpus": ("folder", "split", "maestro", "cocochorales"),
     "data.ensemble": ("string", "woodwind", "brass", "random"),
     "train.dtype": ("float32", "bfloat16"),
     "train.optimizer": ("adam", "muon"),

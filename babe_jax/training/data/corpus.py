@@ -24,6 +24,7 @@ MAESTRO_CSV = "maestro-v3.0.0.csv"
 _TRAINING_IDS, _VALIDATION_IDS = range(1, 192_001), range(192_001, 216_001)
 _HELP = {
     "folder": "pass --config.data.path=FOLDER, a folder of clean recordings",
+    "split": "pass --config.data.path=FOLDER, a folder with clean recordings in train/ and validation/",
     "maestro": "unzip https://storage.googleapis.com/magentadata/datasets/maestro/v3.0.0/maestro-v3.0.0.zip (101 GB) "
     f"and pass --config.data.path=FOLDER, the folder with {MAESTRO_CSV}",
     "cocochorales": "get main_dataset from https://magenta.tensorflow.org/datasets/cocochorales (569 GB in all), "
@@ -63,7 +64,12 @@ class Corpus:
         advice = _HELP[self.data.corpus]
         if not self.data.path or not self.root.exists():
             raise BabeError(f"there is no data set at {self.data.path!r}; {advice}")
-        find = {"folder": self._folder, "maestro": self._maestro, "cocochorales": self._cocochorales}
+        find = {
+            "folder": self._folder,
+            "split": self._split,
+            "maestro": self._maestro,
+            "cocochorales": self._cocochorales,
+        }
         splits = find[self.data.corpus]()
         if not splits.training:
             cause = f" ({len(self.broken)} unreadable, such as {min(self.broken.values())})" if self.broken else ""
@@ -111,6 +117,9 @@ class Corpus:
         if count >= 2 or not share:
             return Splits(tracks[count:], tracks[:count])
         return Splits(*([track._replace(span=span) for track in tracks] for span in [(0, 1 - share), (1 - share, 1)]))
+
+    def _split(self) -> Splits:
+        return Splits(*(self._open(sound_files(self.root / name)) for name in ("train", "validation")))
 
     def _maestro(self) -> Splits:
         places = (self.root / MAESTRO_CSV, self.root / "maestro-v3.0.0" / MAESTRO_CSV)
