@@ -26,6 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     add("inputs", nargs="+", metavar="INPUT", help="sound files, or folders of them")
     add("-o", "--output", required=True, help="a file, whose extension sets the format; for several inputs, a folder")
     add("--report", action="store_true", help="also write figures (.json), spectrograms (.png) and a player (.html)")
+    add("--difference", action="store_true", help="also write what was removed and what was added, as sound files")
     add("--force", action="store_true", help="replace outputs that exist")
     add("--excerpt", type=float, metavar="SECONDS", help="restore only this much, as a trial")
     add("--start", type=float, metavar="SECONDS", help="where the excerpt starts (default: it is the middle)")
@@ -60,7 +61,12 @@ def _restore(arguments: argparse.Namespace) -> int:
     from babe_jax.commands.jobs import plan
 
     work = plan(
-        arguments.inputs, arguments.output, report=arguments.report, force=arguments.force, excerpt=bool(seconds)
+        arguments.inputs,
+        arguments.output,
+        report=arguments.report,
+        force=arguments.force,
+        excerpt=bool(seconds),
+        difference=arguments.difference,
     )
     for job in work.done:
         print(printable(f"{job.source}: skipped, as {job.outputs[0]} exists (--force redoes it)"), file=sys.stderr)

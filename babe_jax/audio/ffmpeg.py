@@ -9,15 +9,12 @@ import av
 import numpy as np
 from av.container import InputContainer
 
+from babe_jax.audio.formats import ALLOWED_CONTAINERS
 from babe_jax.audio.limits import check_size
 from babe_jax.audio.origin import Cover
 from babe_jax.errors import BabeError
 
-# Left to itself FFmpeg also opens playlists, and with them any file or address that they name.
-_OPTIONS = {
-    "protocol_whitelist": "file",
-    "format_whitelist": "aac,ac3,aiff,amr,ape,asf,au,caf,flac,matroska,mov,mp3,ogg,tta,w64,wav,wv",
-}
+_OPTIONS = {"protocol_whitelist": "file", "format_whitelist": ",".join(ALLOWED_CONTAINERS)}
 # These describe the old encoding or its loudness, and would be false of the new file.
 _STALE_TAGS = (
     *("encoder", "encoding params", "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id"),

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import NamedTuple
 
 
 @dataclasses.dataclass(frozen=True)
@@ -10,6 +11,24 @@ class Cover:
     width: int
     height: int
     data: bytes
+
+
+@dataclasses.dataclass(frozen=True)
+class Cue:
+    """A marker, or with a length a region. Times are in seconds, so that they hold at any sample rate."""
+
+    seconds: float
+    length_seconds: float = 0.0
+    label: str = ""
+    note: str = ""
+
+
+class Broadcast(NamedTuple):
+    """A Broadcast Wave file's `bext` chunk."""
+
+    chunk: bytes
+    seconds: float
+    """Its time reference: from midnight to the first sample."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +46,21 @@ class Origin:
     """An .m4a file that is lossless."""
     warnings: tuple[str, ...] = ()
     """What was odd about the file."""
+    notes: tuple[str, ...] = ()
+    """What was chosen or left behind in reading it."""
+    cues: tuple[Cue, ...] = ()
+    broadcast: Broadcast | None = None
+
+    def excerpt(self, start_seconds: float, seconds: float) -> "Origin":
+        """What holds for a part of the recording: its own cues, and its own time of day."""
+        moved = (dataclasses.replace(cue, seconds=cue.seconds - start_seconds) for cue in self.cues)
+        cues = tuple(
+            dataclasses.replace(cue, length_seconds=min(cue.length_seconds, seconds - cue.seconds))
+            for cue in moved
+            if 0 <= cue.seconds <= seconds
+        )
+        broadcast = self.broadcast and self.broadcast._replace(seconds=self.broadcast.seconds + start_seconds)
+        return dataclasses.replace(self, cues=cues, broadcast=broadcast)
 
 
 SNDFILE_TAGS = {name: name for name in ("title", "artist", "album", "date", "genre", "comment", "copyright", "license")}

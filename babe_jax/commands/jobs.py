@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from babe_jax.audio.atomic import check_writable
+from babe_jax.audio.formats import looks_like_audio
 from babe_jax.audio.write import EXTENSIONS, check_format
 from babe_jax.errors import BabeError
 
 REPORTS = (".json", ".png", ".html")
-_AUDIO = {*EXTENSIONS, ".aac", ".ac3", ".amr", ".ape", ".bwf", ".m4b", ".mka", ".mp2", ".mp4", ".oga", ".rf64", ".snd"}
-_AUDIO |= {".tta", ".wave", ".wma", ".wv"}
+DIFFERENCES = (".removed", ".added")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +24,21 @@ class Job:
     """The audio, and then any reports in the order of `REPORTS`."""
     size: int
     """The source's, in bytes."""
+    difference: tuple[Path, ...] = ()
+    """Empty, or the files for what was removed and for what was added."""
+    from_pipe: bool = False
+    """`source` is a temporary copy of standard input."""
+    to_pipe: bool = False
+    """The audio is a temporary file that goes to standard output."""
+
+    @property
+    def source_name(self) -> str:
+        """For messages."""
+        return "standard input" if self.from_pipe else str(self.source)
+
+    @property
+    def output_name(self) -> str:
+        return "standard output" if self.to_pipe else str(self.outputs[0])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +48,9 @@ class Plan:
     refused: list[str]
 
 
-def plan(inputs: Sequence[str], output: str, *, report: bool, force: bool, excerpt: bool = False) -> Plan:
+def plan(
+    inputs: Sequence[str], output: str, *, report: bool, force: bool, excerpt: bool = False, difference: bool = False
+) -> Plan:
     """Check every path before any work starts. A fault that concerns just one of several files is not raised."""
     if not output or not all(inputs):
         raise BabeError("a path is empty")
@@ -53,15 +70,17 @@ def plan(inputs: Sequence[str], output: str, *, report: bool, force: bool, excer
 
     result, protected = Plan([], [], refused), {_identity(source) for source in sources}
     for source, audio in zip(sources, targets, strict=True):
-        job = Job(source, (audio, *(audio.with_suffix(suffix) for suffix in REPORTS if report)), source.stat().st_size)
+        reports = [audio.with_suffix(suffix) for suffix in REPORTS if report]
+        differences = tuple(audio.with_stem(audio.stem + ending) for ending in DIFFERENCES if difference)
+        job = Job(source, (audio, *reports), source.stat().st_size, differences)
         try:
-            for path in job.outputs:
+            for path in (*job.outputs, *job.difference):
                 if os.path.exists(path) and _identity(path) in protected:
                     raise BabeError(f"{path} is an input, and inputs are never overwritten")
             if several and not force and os.path.isfile(audio):
                 result.done.append(job)
                 continue
-            for path in job.outputs:
+            for path in (*job.outputs, *job.difference):
                 check_writable(path, force=force)
             result.jobs.append(job)
         except BabeError as error:
@@ -89,7 +108,7 @@ def _find_sources(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
 
 
 def _looks_like_audio(path: Path) -> bool:
-    return path.suffix.lower() in _AUDIO and not path.name.startswith(".") and not path.is_dir()
+    return looks_like_audio(path) and not path.is_dir()
 
 
 def _check_folder(folder: Path, inputs: Sequence[Path], as_typed: str) -> None:
