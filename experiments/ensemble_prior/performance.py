@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import mido
@@ -23,7 +23,7 @@ BEND_PER_CENT = 8192 / 200
 Event = tuple[float, mido.Message]
 
 
-def _play(player: Player, notes: list[Note], channel: int, tuning: float, rng: np.random.Generator) -> Iterator[Event]:
+def play(player: Player, notes: list[Note], channel: int, tuning: float, rng: np.random.Generator) -> Iterator[Event]:
     yield 0, mido.Message("program_change", channel=channel, program=player.program)
     time = np.arange(0, SECONDS, CONTROL_STEP)
 
@@ -53,21 +53,28 @@ def _piece(rng: np.random.Generator) -> Iterator[Event]:
     section = min(rng.choice([1, 1, 3]), len(CHANNELS) // len(players))
     for player, notes in zip(players, compose(players, SECONDS, rng), strict=True):
         for _ in range(section if player.vibrato_cents else 1):
-            yield from _play(player, notes, next(channels), tuning, rng)
+            yield from play(player, notes, next(channels), tuning, rng)
 
 
-def perform(soundfont: Path, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def perform(
+    soundfont: Path,
+    count: int,
+    rng: np.random.Generator,
+    piece: Callable[[np.random.Generator], Iterator[Event]] = _piece,
+) -> Iterator[np.ndarray]:
     """`count` dry mono pieces of `SECONDS`, at `RATE`."""
     slot, midi = SECONDS + GAP_SECONDS, mido.MidiFile()
     track, now = midi.add_track(), 0
     for index in range(count):
-        for at, message in sorted(_piece(rng), key=lambda event: event[0]):
+        for at, message in sorted(piece(rng), key=lambda event: event[0]):
             tick = round((index * slot + at) * 2 * midi.ticks_per_beat)
             message.time, now = tick - now, tick
             track.append(message)
     with tempfile.TemporaryDirectory() as scratch:
         midi.save(f"{scratch}/pieces.mid")
         options = f"-niq -R 0 -C 0 -O float -r {RATE} -F".split()
-        subprocess.run(["fluidsynth", *options, f"{scratch}/out.wav", soundfont, f"{scratch}/pieces.mid"], check=True)
+        subprocess.run(
+            ["fluidsynth", *options, f"{scratch}/out.wav", soundfont, f"{scratch}/pieces.mid"], check=True, timeout=3600
+        )
         for block in soundfile.blocks(f"{scratch}/out.wav", slot * RATE, frames=count * slot * RATE, dtype="float32"):
             yield block[: SECONDS * RATE].mean(1)
