@@ -35,6 +35,8 @@ class Options:
     """Scales what the bandwidth extension adds."""
     equalize: bool = False
     """Undo lost bass and resonances too."""
+    skip: tuple[str, ...] = ()
+    """The names of the stages to leave out."""
 
     def __post_init__(self) -> None:
         if self.preset not in (None, *PRESETS):

@@ -1,0 +1,76 @@
+"""What a stage is, and the recording that passes from one stage to the next.
+
+A stage is a file in this folder with two functions, and a `Stage` in a list that names the file:
+
+    def look(recording: Recording) -> Finding | None
+    def act(recording: Recording, finding: Finding) -> Recording
+
+`look` measures the whole recording and changes nothing. It returns a finding of any type, which later stages can read
+in `recording.findings`, or None if there is nothing to do. `act` then returns the recording as it leaves it. A stage
+that only measures has no `act`.
+"""
+
+import dataclasses
+import importlib
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from babe_jax.audio.tape import Tape
+from babe_jax.restoration.options import Options
+
+if TYPE_CHECKING:
+    from babe_jax.priors.prior import Prior
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Recording:
+    source: Tape
+    """The input."""
+    audio: Tape
+    """The input as the stages so far have left it, with its channels and at its level."""
+    options: Options
+    priors: "Mapping[str, Prior]" = dataclasses.field(default_factory=dict)
+    findings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """By the name of the stage. One that was skipped, or that found nothing, has no entry."""
+    acted: tuple[str, ...] = ()
+    """The stages that changed the audio."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, source: Tape, options: Options | None = None) -> "Recording":
+        return cls(source=source, audio=source, options=options or Options())
+
+    def repaired(self, audio: Tape, note: str) -> "Recording":
+        """With `audio` in place of its own. If that is the very same tape, nothing was done, and nothing is noted."""
+        return self if audio is self.audio else dataclasses.replace(self, audio=audio).noting(note)
+
+    def noting(self, *notes: str) -> "Recording":
+        return dataclasses.replace(self, notes=(*self.notes, *notes))
+
+    def warning(self, *warnings: str) -> "Recording":
+        return dataclasses.replace(self, warnings=(*self.warnings, *warnings))
+
+
+@dataclasses.dataclass(frozen=True)
+class Stage:
+    name: str
+    """Its file in this folder, which is imported only when it runs, so that `--help` does not wait for SciPy."""
+    optional: bool = False
+    """Whether `--skip` can turn it off."""
+    denoises: bool = False
+    """Whether `--denoise off` turns it off."""
+    when: Callable[[Recording], bool] = lambda _: True
+
+    def __call__(self, recording: Recording) -> Recording:
+        options = recording.options
+        if self.name in options.skip or (self.denoises and options.denoise == "off") or not self.when(recording):
+            return recording
+        module = importlib.import_module(f"{__package__}.{self.name}")
+        if (finding := module.look(recording)) is None:
+            return recording
+        recording = dataclasses.replace(recording, findings={**recording.findings, self.name: finding})
+        result = module.act(recording, finding) if hasattr(module, "act") else recording
+        if result.audio is recording.audio:
+            return result
+        return dataclasses.replace(result, acted=(*result.acted, self.name))
