@@ -4,15 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from babe_jax.dsp.windows import hamming, hann
 
-def hann(size: int) -> np.ndarray:
-    """The periodic Hann window."""
-    return np.hanning(size + 1)[:-1].astype(np.float32)
-
-
-def hamming(size: int) -> np.ndarray:
-    """The periodic Hamming window."""
-    return np.hamming(size + 1)[:-1].astype(np.float32)
+__all__ = ["centred_istft", "centred_stft", "hamming", "hann", "istft", "pad_axis", "stft"]
 
 
 def pad_axis(array: jax.Array, before: int, after: int, axis: int = -1) -> jax.Array:
