@@ -7,9 +7,10 @@ from babe_jax.errors import BabeError
 
 if TYPE_CHECKING:
     from babe_jax.api import Sample, denoise, equalizer, generate_audio, sample
+    from babe_jax.networks import Network, register_network
     from babe_jax.priors.file import save_prior
     from babe_jax.priors.load import load_prior
-    from babe_jax.priors.prior import Prior
+    from babe_jax.priors.prior import Prior, Settings
     from babe_jax.restoration.arrays import restore_audio
     from babe_jax.sampling.degradation import Degradation
 
@@ -17,12 +18,15 @@ __version__ = "0.1.0"
 __all__ = [
     "BabeError",
     "Degradation",
+    "Network",
     "Prior",
     "Sample",
+    "Settings",
     "denoise",
     "equalizer",
     "generate_audio",
     "load_prior",
+    "register_network",
     "restore_audio",
     "sample",
     "save_prior",
@@ -33,6 +37,9 @@ _HOMES = {
     "Degradation": "sampling.degradation",
     "Prior": "priors.prior",
     "Sample": "api",
+    "Network": "networks",
+    "Settings": "priors.prior",
+    "register_network": "networks",
     "denoise": "api",
     "equalizer": "api",
     "generate_audio": "api",

@@ -4,12 +4,20 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+DTYPES = ("float32", "bfloat16")
+PRECISIONS = {"highest": "highest", "tf32": "high", "default": "default"}
+"""The precisions of float32 matmuls, and JAX's name for each. A CPU computes all three alike.
+
+On an NVIDIA GPU "tf32" and "default" are TF32. On a TPU they are three bfloat16 passes and one, and "highest" is six.
+"""
+
 
 class Network(nn.Module):
     """EDM's raw network F, for one example. Batches go through `jax.vmap`.
 
     A subclass adds its architecture as fields of JSON types (tuples for lists), which prior files store.
-    `dtype` is the type of the matrix products. Weights, transforms and norms stay in float32.
+    `dtype` is the type of the matmuls' inputs. Weights, transforms and norms stay in float32.
+    `precision` is that of float32 matmuls; the loss and the samplers make it JAX's default while the network runs.
     `remat` recomputes activations in the backward pass, to save memory.
     """
 
@@ -18,6 +26,7 @@ class Network(nn.Module):
     sigma_data: float
     dtype: str = "float32"
     remat: bool = False
+    precision: str = "highest"
 
     def __call__(self, scaled: jax.Array, c_noise: jax.Array) -> jax.Array:
         """F(c_in·x; c_noise): [length] and a scalar to [length]."""

@@ -1,4 +1,4 @@
-"""Matrix products with float32 results, in the forms for which XLA has fast CPU kernels."""
+"""Matmuls with float32 results, in the forms for which XLA has fast CPU kernels."""
 
 import flax.linen as nn
 import jax
@@ -7,7 +7,9 @@ from jax.typing import ArrayLike
 
 
 def _rounded(a: jax.Array, b: jax.Array) -> jax.Array:
-    return jnp.dot(a.astype(jnp.bfloat16), b.astype(jnp.bfloat16), preferred_element_type=jnp.float32)
+    return jnp.dot(
+        a.astype(jnp.bfloat16), b.astype(jnp.bfloat16), precision="default", preferred_element_type=jnp.float32
+    )
 
 
 @jax.custom_vjp

@@ -21,7 +21,10 @@ HEADER_KEY = "babe_jax"
 
 
 def settings_to_dict(settings: Settings) -> dict[str, Any]:
-    return dataclasses.asdict(settings) | {"architecture": dict(settings.architecture)}
+    fields = dataclasses.asdict(settings) | {"architecture": dict(settings.architecture)}
+    if settings.precision == Settings.precision:
+        del fields["precision"]  # Version 0.1.0 does not know the field, and can then still read the file.
+    return fields
 
 
 def settings_from_dict(fields: dict[str, Any]) -> Settings:

@@ -30,6 +30,8 @@ class Settings:
     """How much of the fast sampler's variety is traded for accuracy; see `sampling.focus`."""
     dtype: str = "float32"
     remat: bool = False
+    precision: str = "highest"
+    """That of float32 matmuls on an accelerator: "highest", "tf32" or "default"."""
 
     def build(self) -> Network:
         return build_network(
@@ -39,6 +41,7 @@ class Settings:
             sigma_data=self.sigma_data,
             dtype=self.dtype,
             remat=self.remat,
+            precision=self.precision,
             **dict(self.architecture),
         )
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from babe_jax.networks import Network
+from babe_jax.networks.base import PRECISIONS, Network
 
 Denoiser = Callable[[jax.Array, jax.Array], jax.Array]
 """(noisy audio [length], σ) to the expected clean audio."""
@@ -22,8 +22,7 @@ def scales(sigma: jax.Array, sigma_data: float) -> tuple[jax.Array, jax.Array, j
 def denoise(network: Network, weights: Any, noisy: jax.Array, sigma: jax.Array) -> jax.Array:
     """D(x; σ)."""
     c_skip, c_out, c_in, c_noise = scales(sigma, network.sigma_data)
-    output: Any = network.apply({"params": weights}, c_in * noisy, c_noise)
-    return c_skip * noisy + c_out * output
+    return c_skip * noisy + c_out * _apply(network, weights, c_in * noisy, c_noise)
 
 
 def noise_level(position: ArrayLike, sigma_max: float, sigma_min: float, rho: float) -> jax.Array:
@@ -45,6 +44,10 @@ def losses(
     # (clean − c_skip·noisy) / c_out, without the cancellation that form has at small σ.
     target = c_in * (sigma / network.sigma_data * clean - network.sigma_data * noise)
     scaled = c_in * (clean + sigma * noise)
-    outputs: Any = network.apply({"params": weights}, scaled, c_noise, clean, method="with_side_loss")
-    output, side = outputs
+    output, side = _apply(network, weights, scaled, c_noise, clean, method="with_side_loss")
     return jnp.mean((output - target) ** 2), side
+
+
+def _apply(network: Network, weights: Any, *inputs: jax.Array, method: str = "__call__") -> Any:
+    with jax.default_matmul_precision(PRECISIONS[network.precision]):
+        return network.apply({"params": weights}, *inputs, method=method)

@@ -52,6 +52,7 @@ class Block(nn.Module):
     kernel: tuple[int, int] = (1, 1)
     dtype: str = "float32"
     remat: bool = False
+    precision: str = "highest"
 
     @nn.compact
     def __call__(self, x: jax.Array, embedding: jax.Array) -> jax.Array:
@@ -64,7 +65,7 @@ class Block(nn.Module):
         kernels = kernels * self._modulation("gate", 1e-14, embedding)[:, None, None, None]
         h = self._project("proj_in", x, self.width)
         if not self.is_initializing():  # The layers keep the shape and add no weights, but are slow to trace.
-            layers = functools.partial(_layers, frames=frames, dtype=self.dtype)
+            layers = functools.partial(_layers, frames=frames, dtype=self.dtype, precision=self.precision)
             h = (recomputed(layers) if self.remat else layers)(h, gains, kernels)
         y = merge(self._project("proj_out", h, self.outputs), self._project("res_conv", x, self.outputs))
         return y.reshape(rows, frames, -1)
@@ -77,14 +78,15 @@ class Block(nn.Module):
     def _project(self, name: str, x: jax.Array, width: int) -> jax.Array:
         if x.shape[-1] == width:
             return x
-        return project(x, self.param(name, KERNEL_INIT, (1, 1, x.shape[-1], width))[0, 0], self.dtype)
+        return project(x, self.param(name, KERNEL_INIT, (1, 1, x.shape[-1], width))[0, 0], self.dtype, self.precision)
 
 
-@functools.partial(jax.jit, static_argnames=("frames", "dtype"))
-def _layers(h: jax.Array, gains: jax.Array, kernels: jax.Array, frames: int, dtype: str) -> jax.Array:
+@functools.partial(jax.jit, static_argnames=("frames", "dtype", "precision"))
+def _layers(h: jax.Array, gains: jax.Array, kernels: jax.Array, frames: int, dtype: str, precision: str) -> jax.Array:
     if kernels.shape[:3] == (1, 1, 1):
-        return merge(h, project(activate(h, gains[0]), kernels[0, 0, 0], dtype))
-    cpu, default = (functools.partial(form, frames=frames, dtype=dtype) for form in (scanned_layers, unrolled_layers))
+        return merge(h, project(activate(h, gains[0]), kernels[0, 0, 0], dtype, precision))
+    cpu = functools.partial(scanned_layers, frames=frames, dtype=dtype)
+    default = functools.partial(unrolled_layers, frames=frames, dtype=dtype, precision=precision)
     return jax.lax.platform_dependent(h, gains, kernels, cpu=cpu, default=default)
 
 
@@ -98,9 +100,11 @@ def scanned_layers(h: jax.Array, gains: jax.Array, kernels: jax.Array, frames: i
     return jax.lax.scan(layer, h, (1 << jnp.arange(len(kernels)), gains, kernels))[0]
 
 
-def unrolled_layers(h: jax.Array, gains: jax.Array, kernels: jax.Array, frames: int, dtype: str) -> jax.Array:
+def unrolled_layers(
+    h: jax.Array, gains: jax.Array, kernels: jax.Array, frames: int, dtype: str, precision: str = "highest"
+) -> jax.Array:
     """For accelerators, whose own convolutions need a fixed dilation."""
     h = h.reshape(-1, frames, h.shape[-1])
     for i, (gain, kernel) in enumerate(zip(gains, kernels, strict=True)):
-        h = merge(h, convolve_natively(activate(h, gain), kernel, 2**i, dtype))
+        h = merge(h, convolve_natively(activate(h, gain), kernel, 2**i, dtype, precision))
     return h.reshape(-1, h.shape[-1])

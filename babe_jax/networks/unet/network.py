@@ -72,7 +72,7 @@ class CQTUNet(Network):
             if level < self.octaves - 1:
                 x, pyramid = halve_time(x), halve_time(pyramid)
             kernel = self.param(f"downs_{level}_1", KERNEL_INIT, (*KERNEL, 2, width))
-            x = merge(x, convolve_natively(pyramid, kernel, 1, self.dtype))
+            x = merge(x, convolve_natively(pyramid, kernel, 1, self.dtype, self.precision))
         return x, skips
 
     def _decode(self, x: jax.Array, skips: list[jax.Array], embedding: jax.Array) -> list[jax.Array]:
@@ -91,4 +91,4 @@ class CQTUNet(Network):
         return octaves
 
     def _block(self, name: str, width: int, outputs: int, depth: int = 1, kernel: tuple[int, int] = (1, 1)) -> Block:
-        return Block(width, outputs, depth, kernel, self.dtype, self.remat, name=name)
+        return Block(width, outputs, depth, kernel, self.dtype, self.remat, self.precision, name=name)
