@@ -40,7 +40,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from babe_jax.audio.atomic import check_writable, staged
     from babe_jax.evaluation import tables
     from babe_jax.evaluation.degradations import FILTERS
-    from babe_jax.evaluation.embedding import choose_embedding
+    from babe_jax.evaluation.embedding import SPECTRAL
     from babe_jax.evaluation.folders import find_audio
     from babe_jax.evaluation.scores import MEASURES, summarise
 
@@ -57,7 +57,11 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         check_writable(arguments.json, force=True)
     if arguments.filter:
         arguments.cutoff = FILTERS[arguments.filter].cutoff_hz
-    embedding = choose_embedding(arguments.cnn14)
+    embedding = SPECTRAL
+    if arguments.cnn14:
+        from babe_jax.evaluation.panns import load_cnn14  # Only this embedding needs JAX.
+
+        embedding = load_cnn14(arguments.cnn14)
 
     warnings = [f"{path}: it has no estimate and is left out" for s, path in truths.items() if s not in estimates]
     warnings += [f"{path}: it has no truth and is left out" for s, path in estimates.items() if s not in truths]

@@ -1,7 +1,6 @@
 """Embeddings for the Fréchet distance, and one that needs no download."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +56,3 @@ def _texture(window: np.ndarray) -> np.ndarray:
 SPECTRAL = Embedding(
     "spectral", "built-in band statistics, not CNN14: it cannot be compared with the paper's FD", _RATE, 0.75, _texture
 )
-
-
-def choose_embedding(cnn14: Path | None) -> Embedding:
-    if cnn14 is None:
-        return SPECTRAL
-    from babe_jax.evaluation.panns import load_cnn14  # Only this one needs JAX.
-
-    return load_cnn14(cnn14)

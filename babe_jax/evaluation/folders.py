@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from babe_jax.audio.formats import looks_like_audio
 from babe_jax.audio.read import read_audio
-from babe_jax.audio.write import EXTENSIONS
 from babe_jax.errors import BabeError
 
 
@@ -19,7 +19,7 @@ def find_audio(folder: Path) -> dict[str, Path]:
     for path in sorted(folder.rglob("*")):
         relative = path.relative_to(folder)
         hidden = any(part.startswith(".") for part in relative.parts)
-        if path.suffix.lower() in EXTENSIONS and not hidden and not path.is_dir():
+        if looks_like_audio(path) and not hidden and not path.is_dir():
             found[relative.with_suffix("").as_posix()].append(path)
     if not found:
         raise BabeError(f"there are no sound files in {folder}")

@@ -8,7 +8,7 @@ import numpy as np
 from flax import traverse_util
 
 from babe_jax.errors import BabeError
-from babe_jax.evaluation.embedding import Embedding
+from babe_jax.evaluation.embedding import SPECTRAL, Embedding
 from babe_jax.networks.cnn14 import Cnn14
 from babe_jax.priors.torch.legacy import open_torch_file
 
@@ -17,6 +17,10 @@ _RATES = {513: 32000, 257: 16000, 129: 8000}
 """The published variants differ only in their rate, which the number of STFT bins tells."""
 _SECONDS = 5.0
 _LEAVES = {"kernel": "weight", "scale": "weight", "bias": "bias", "mean": "running_mean", "var": "running_var"}
+
+
+def choose_embedding(cnn14: Path | None) -> Embedding:
+    return SPECTRAL if cnn14 is None else load_cnn14(cnn14)
 
 
 def load_cnn14(path: Path) -> Embedding:

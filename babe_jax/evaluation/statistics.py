@@ -44,7 +44,7 @@ def frechet_distance(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def frechet_interval(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> Interval:
-    """The distance between paired recordings' embeddings, give or take 1.96 bootstrap deviations.
+    """The distance between paired recordings' embeddings, give or take 1.96 bootstrap standard errors.
 
     Resampling shifts this distance, so its percentiles need not even surround it.
     """

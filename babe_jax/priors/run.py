@@ -84,7 +84,7 @@ def read_run(workdir: Path) -> Prior:
     checkpoint = read_newest(workdir)
     if checkpoint is None:
         raise BabeError(f"{workdir} holds no checkpoint; a training folder gets one after its first save")
-    if checkpoint.config["task"] != "prior":
+    if "prior" not in checkpoint.settings:
         raise BabeError(f"{workdir} trains a {checkpoint.config['task']}, not a prior")
     weights, statistics = jax.tree.map(jnp.asarray, (checkpoint.arrays["ema"], checkpoint.arrays["statistics"]))
     return Prior(weights, settings_from_dict(checkpoint.settings["prior"]), statistics)

@@ -21,7 +21,8 @@ from babe_jax.training.data.crops import Crops
 from babe_jax.training.start import check_corpus, place_state, starting_point
 from babe_jax.training.step import Outcome, learning_rate, make_step, make_validation
 from babe_jax.training.stop import Stop
-from babe_jax.training.tasks.base import Model, find_task
+from babe_jax.training.tasks.base import Model
+from babe_jax.training.tasks.table import find_task
 from babe_jax.training.watch import Watch
 
 

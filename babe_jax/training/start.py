@@ -13,7 +13,7 @@ from babe_jax.training.config import compare
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.hosts import say
 from babe_jax.training.step import State, make_optimizer, replicate
-from babe_jax.training.tasks.base import find_task
+from babe_jax.training.tasks.table import find_task
 
 
 def starting_point(config: ConfigDict, corpus: Corpus, workdir: Path) -> Checkpoint:

@@ -13,7 +13,7 @@ from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores, tables
 from babe_jax.evaluation.degradations import FILTERS, Lowpass
-from babe_jax.evaluation.embedding import choose_embedding
+from babe_jax.evaluation.panns import choose_embedding
 from experiments.paper.conditions import parse_systems
 
 SHOWN = ("fd", "lsd", "partials", "timing", "level_db")

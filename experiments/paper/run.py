@@ -27,7 +27,7 @@ from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores
 from babe_jax.evaluation.degradations import FILTERS
-from babe_jax.evaluation.embedding import choose_embedding
+from babe_jax.evaluation.panns import choose_embedding
 from babe_jax.priors.prior import Prior
 from experiments.paper import files
 from experiments.paper.clips import Clip, cut_clips, digest, find_recordings

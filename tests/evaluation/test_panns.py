@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from babe_jax.errors import BabeError
-from babe_jax.evaluation.embedding import choose_embedding
+from babe_jax.evaluation.panns import choose_embedding
 
 CHECKPOINT = Path(__file__).with_name("cnn14_small.pth")
 

@@ -12,14 +12,11 @@ from typing import NamedTuple
 
 from ml_collections import ConfigDict
 
+from babe_jax.audio.formats import looks_like_audio
 from babe_jax.errors import BabeError
 from babe_jax.training.data.reader import Header, read_header
 from babe_jax.training.hosts import say
 
-SUFFIXES = frozenset(
-    {".wav", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf", ".wv", ".ape"}
-    | {".mp3", ".m4a", ".mp4", ".aac", ".ogg", ".oga", ".opus", ".webm", ".mka", ".wma"}
-)
 MAESTRO_CSV = "maestro-v3.0.0.csv"
 _TRAINING_IDS, _VALIDATION_IDS = range(1, 192_001), range(192_001, 216_001)
 _HELP = {
@@ -152,8 +149,8 @@ def sound_files(root: Path) -> list[Path]:
             continue
         seen.add(os.path.realpath(folder))
         children[:] = sorted(name for name in children if not name.startswith("."))
-        paths += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
-    return [path for path in paths if path.suffix.lower() in SUFFIXES]
+        paths += [Path(folder, name) for name in sorted(names)]
+    return [path for path in paths if looks_like_audio(path)]
 
 
 def _hash(text: str) -> str:

@@ -10,7 +10,7 @@ from babe_jax.training.data.corpus import Corpus, Track, sound_files
 from babe_jax.training.data.reader import Header, read_excerpt, read_header
 
 SILENCE = 3e-5
-"""The deviation under which a crop is drawn again: −90 dB, just above 16-bit dither."""
+"""The RMS under which a crop is drawn again: −90 dB, just above 16-bit dither."""
 ATTEMPTS = 200
 
 

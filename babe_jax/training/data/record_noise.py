@@ -1,4 +1,4 @@
-"""Simulated surface noise of records. Every function gives [time] at a deviation of 1."""
+"""Simulated surface noise of records. Every function gives [time] at an RMS of 1."""
 
 import numpy as np
 from scipy import fft

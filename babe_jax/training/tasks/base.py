@@ -1,4 +1,4 @@
-"""What the loop asks of an objective, and the table of objectives."""
+"""What the loop asks of an objective."""
 
 import abc
 from pathlib import Path
@@ -8,7 +8,6 @@ import jax
 import numpy as np
 from ml_collections import ConfigDict
 
-from babe_jax.errors import BabeError
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
 
@@ -57,14 +56,3 @@ class Task(abc.ABC):
     def samples(self, weights: Any) -> dict[str, np.ndarray]:
         """Named mono clips at `sample_rate`, for TensorBoard."""
         return {}
-
-
-def find_task(name: str) -> type[Task]:
-    """The task that a config's `task` field names."""
-    from babe_jax.training.tasks.denoiser import DenoiserTask
-    from babe_jax.training.tasks.prior import PriorTask
-
-    tasks: dict[str, type[Task]] = {"prior": PriorTask, "denoiser": DenoiserTask}
-    if name not in tasks:
-        raise BabeError(f"config.task must be one of {', '.join(tasks)}, not {name!r}")
-    return tasks[name]
