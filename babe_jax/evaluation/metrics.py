@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from babe_jax.dsp.frames import frame_size
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.spectra import decibels, power_blocks
 
@@ -57,7 +58,7 @@ class Bands(NamedTuple):
 def compare_bands(truth: np.ndarray, estimate: np.ndarray, sample_rate: int, cutoff_hz: float) -> Bands:
     if not 100 <= cutoff_hz <= 0.4 * sample_rate:
         raise BabeError(f"at {sample_rate} Hz the cutoff must be from 100 to {0.4 * sample_rate:g} Hz")
-    size = 2 ** round(np.log2(0.093 * sample_rate))
+    size = frame_size(sample_rate)
     hz = np.fft.rfftfreq(size, 1 / sample_rate)
     lows, highs = hz <= (1 - _GUARD) * cutoff_hz, hz >= (1 + _GUARD) * cutoff_hz
     octave = highs & (hz < 2 * (1 + _GUARD) * cutoff_hz)

@@ -1,20 +1,16 @@
-"""Power spectrograms in NumPy, a block at a time so that long recordings fit in memory."""
+"""Power spectrograms for the measures, in float64 since their floors lie far below the music."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, signal
+from scipy import signal
 
-_FRAMES_PER_BLOCK = 1024
+from babe_jax.dsp import frames
 
 
 def power_blocks(audio: np.ndarray, window: str, size: int, hop: int) -> Iterator[np.ndarray]:
-    """|STFT|² of every whole frame as [frame, bin], under a periodic window. Shorter audio is padded to one frame."""
-    if len(audio) < size:
-        audio = np.pad(audio, (0, size - len(audio)))
-    frames, taper = np.lib.stride_tricks.sliding_window_view(audio, size)[::hop], signal.get_window(window, size)
-    for start in range(0, len(frames), _FRAMES_PER_BLOCK):
-        yield np.abs(fft.rfft(frames[start : start + _FRAMES_PER_BLOCK] * taper)) ** 2
+    """|STFT|² as blocks of [frame, bin], under the periodic window of that name."""
+    return frames.power_blocks(audio, signal.get_window(window, size), hop)
 
 
 def decibels(power: np.ndarray) -> np.ndarray:

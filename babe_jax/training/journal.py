@@ -12,6 +12,8 @@ from tensorboardX import summary
 from tensorboardX.event_file_writer import EventsWriter
 from tensorboardX.proto.event_pb2 import Event, SessionLog
 
+from babe_jax.dsp.frames import analyse
+
 FORMAT_VERSION = 1
 _WINDOW, _RANGE_DB = 1024, 100
 
@@ -79,6 +81,5 @@ def _spectrogram(clip: np.ndarray) -> np.ndarray:
     """RGB, with Nyquist at the top, over the 100 dB below the peak."""
     from matplotlib import colormaps
 
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(clip, _WINDOW // 2), _WINDOW)[:: _WINDOW // 4]
-    level_db = 20 * np.log10(np.abs(np.fft.rfft(frames * np.hanning(_WINDOW))) + 1e-9).T[::-1]
+    level_db = 20 * np.log10(np.abs(analyse(np.pad(clip, _WINDOW // 2), _WINDOW)) + 1e-9).T[::-1]
     return colormaps["magma"](1 + (level_db - level_db.max()) / _RANGE_DB, bytes=True)[..., :3]

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import av
 import numpy as np
 import pytest
 import soxr
@@ -45,6 +46,21 @@ def test_the_table_and_the_json_hold_the_scores(folders, capsys):
 def test_the_truth_is_at_no_distance_from_itself(folders):
     report = evaluate(folders, estimates="truth")
     assert [report[name] for name in ("lsd", "fd", "partials", "failures")] == pytest.approx([0, 0, 1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "container", "codec"), [("a.aac", "adts", "aac"), ("a.wv", "wv", "wavpack"), ("a.oga", "ogg", "flac")]
+)
+def test_whatever_can_be_restored_can_be_scored(folders, name, container, codec):
+    (folders / "out/a.wav").unlink()
+    with av.open(str(folders / "out" / name), "w", container) as file:
+        stream, frame = (
+            file.add_stream(codec, RATE, layout="mono"),
+            av.AudioFrame.from_ndarray(CLIPS["a"][None], "fltp", "mono"),
+        )
+        frame.rate, frame.pts = RATE, 0
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+    assert evaluate(folders)["files"]["a"]["level_db"] < 3
 
 
 def test_every_mismatch_is_named(folders, capsys):

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal
 
 from babe_jax.errors import BabeError
-from babe_jax.evaluation import metrics, spectra
+from babe_jax.dsp import frames
+from babe_jax.evaluation import metrics
 from babe_jax.evaluation.degradations import FILTERS
 from tests.evaluation.signals import RATE, notes
 
@@ -30,7 +31,7 @@ def test_lsd_matches_the_definition_on_scipys_stft():
 
 def test_blocks_do_not_change_the_measures(monkeypatch):
     whole = metrics.log_spectral_distance(TRUTH, LOWS), *bands(LOWS + 0.1 * HIGHS)
-    monkeypatch.setattr(spectra, "_FRAMES_PER_BLOCK", 7)
+    monkeypatch.setattr(frames, "_FRAMES_PER_BLOCK", 7)
     assert (metrics.log_spectral_distance(TRUTH, LOWS), *bands(LOWS + 0.1 * HIGHS)) == pytest.approx(whole)
 
 
