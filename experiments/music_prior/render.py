@@ -7,6 +7,7 @@ changes of speed, tone and level itself. Sources that already have their clips a
 """
 
 import argparse
+import contextlib
 import functools
 import zlib
 from collections.abc import Callable, Iterator
@@ -36,9 +37,11 @@ Clip = tuple[np.ndarray, float]
 
 def decode(path: Path) -> Clip:
     with av.open(str(path)) as container:
-        stream, mono = container.streams.audio[0], av.AudioResampler("flt", "mono")
-        audio = np.concatenate([p.to_ndarray()[0] for frame in container.decode(stream) for p in mono.resample(frame)])
-        audio = soxr.resample(audio, stream.codec_context.sample_rate, RATE)
+        stream, mono, parts = container.streams.audio[0], av.AudioResampler("flt", "mono"), []
+        for packet in container.demux(stream):
+            with contextlib.suppress(av.InvalidDataError):  # Tags at the end of an MP3.
+                parts += [part.to_ndarray()[0] for frame in packet.decode() for part in mono.resample(frame)]
+        audio = soxr.resample(np.concatenate(parts), stream.codec_context.sample_rate, RATE)
     return audio, bandwidth_hz(audio)
 
 
