@@ -8,11 +8,13 @@ import jax
 from babe_jax.errors import BabeError
 from babe_jax.networks.base import Network
 from babe_jax.networks.compact.network import CompactNet
+from babe_jax.networks.spectral.network import SpectralNet
 from babe_jax.networks.unet.network import CQTUNet
 
 _BUILT_IN: dict[str, type[Network]] = {
     "compact": CompactNet,
     "cqt_unet": CQTUNet,
+    "spectral": SpectralNet,
 }
 _registered = dict(_BUILT_IN)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from babe_jax.errors import BabeError
 from babe_jax.dsp import frames
+from babe_jax.errors import BabeError
 from babe_jax.evaluation import metrics
 from babe_jax.evaluation.degradations import FILTERS
 from tests.evaluation.signals import RATE, notes

@@ -1,0 +1,51 @@
+"""Where the peaks that are heard say that more partials should lie. It has no weights."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from babe_jax.dsp.averages import averager
+from babe_jax.dsp.stft import pad_axis
+from babe_jax.networks.compact.combs import partial_hz
+from babe_jax.networks.matmul import product
+from babe_jax.networks.spectral.grid import BINS
+
+HEARD_BINS, EXPECTED_BINS = 320, 512
+FUNDAMENTALS_HZ = np.geomspace(70, 1500, 448)
+STRETCHES = (0.0, 0.9)
+"""Harmonic sounds, and pianos."""
+_PARTIALS = 40
+
+
+@functools.cache
+def _combs(bin_hz: float, stretch: float) -> tuple[np.ndarray, np.ndarray]:
+    """[heard bin, pitch] and [pitch, bin]. Without their local means, the combs ignore the spectral envelope."""
+    teeth = np.zeros((len(FUNDAMENTALS_HZ), EXPECTED_BINS))
+    for number in range(1, _PARTIALS + 1):
+        centre = partial_hz(FUNDAMENTALS_HZ, number, stretch)[:, None] / bin_hz
+        distance = np.abs(np.arange(EXPECTED_BINS) - centre) / np.hypot(0.8, 0.002 * centre)
+        near = distance < 5
+        teeth[near] += np.exp(-(distance[near] ** 2) / 2)
+    teeth -= teeth @ averager(EXPECTED_BINS, -10, 10).T
+    return teeth[:, :HEARD_BINS].T.astype(np.float32), teeth.astype(np.float32)
+
+
+def expected_partials(
+    log_power: jax.Array, heard: jax.Array, bin_hz: float, dtype: str
+) -> tuple[list[jax.Array], jax.Array]:
+    """A map for each of `STRETCHES`, and [frame, feature], which says how well each fits. `heard` is from 0 to 1."""
+    log_power, heard, around = log_power[:, :HEARD_BINS], heard[:, :HEARD_BINS], averager(HEARD_BINS, -10, 10).T
+    weight = jnp.minimum(3 * product(heard, around, dtype), 1)
+    relief = weight * jnp.clip(log_power - product(log_power, around, dtype), -5, 5)
+    maps, fits = [], []
+    for stretch in STRETCHES:
+        analysis, synthesis = _combs(bin_hz, stretch)
+        norm = jnp.sqrt(product(weight.mean(0, keepdims=True), analysis**2, dtype) + 1e-6) + 0.5
+        salience = product(relief, analysis, dtype) / norm
+        expected = product(jnp.maximum(salience, 0) ** 3, synthesis, dtype)
+        rms = jnp.sqrt(jnp.mean(expected[:, 100:] ** 2, 1, keepdims=True) + 1)
+        maps.append(pad_axis(jnp.clip(expected / rms, -4, 4) / 2, 0, BINS - EXPECTED_BINS))
+        fits += [jnp.log(rms) / 3 - 1, jnp.log1p(jnp.maximum(salience.reshape(len(rms), 16, -1).max(2), 0)) - 1]
+    return maps, jnp.concatenate(fits, 1)

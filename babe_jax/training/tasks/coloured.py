@@ -1,0 +1,87 @@
+"""Train a prior on clean audio under Gaussian noise of any colour. It sees no damage."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from babe_jax.networks.compact.features import analyse, power
+from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, shift, smooth
+from babe_jax.networks.spectral.network import BANDS, UNHEARD, Posterior
+from babe_jax.training.data.crops import Crops
+from babe_jax.training.data.variety import varied
+from babe_jax.training.tasks.colours import draw_colour
+from babe_jax.training.tasks.prior import PriorTask
+
+SILENCE = 3e-8
+"""75 dB under the music. Errors below it do not count."""
+EMPTY = 1e-10
+"""Above a file's own band, the power is under this."""
+DEGREES = 4.0
+"""Of Student's t, whose tails keep an unforeseen partial from ruling the gradient."""
+BAND_WEIGHT, MEAN_WEIGHT = 0.5, 0.2
+_EDGE_FRAMES, _EDGE_BINS = 2, 16
+_EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 200)
+
+
+def inner_frames(audio: jax.Array) -> jax.Array:
+    """The spectrogram without the frames that reach over a crop's ends, where it is cut off with a click."""
+    return analyse(audio, WINDOW)[:, _EDGE_FRAMES:-_EDGE_FRAMES]
+
+
+def own_band(clean_power: Map) -> jax.Array:
+    """[bin]: 1 within the file's own band. What a codec or a low rate left empty must teach no false edge."""
+    return shift(jax.lax.cummax((clean_power.mean(0) > EMPTY).astype(jnp.float32), reverse=True), _EDGE_BINS)
+
+
+def deviance(ratio: jax.Array) -> jax.Array:
+    """The negative log-likelihood of a complex error whose power is `ratio` times its scale, less its least value."""
+    return (DEGREES + 1) * jnp.log((DEGREES + ratio) / (DEGREES + 1)) - jnp.log(ratio)
+
+
+def huber(error: jax.Array) -> jax.Array:
+    return jnp.sqrt(0.25 + error**2) - 0.5
+
+
+class ColouredTask(PriorTask):
+    """The loss is the likelihood of the clean spectrogram under the network's posterior, and the error of its bands."""
+
+    def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
+        return varied(crops, rng) * np.float32(self.settings["gain"])
+
+    def loss(
+        self, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
+    ) -> tuple[jax.Array, dict[str, jax.Array]]:
+        colour_key, noise_key = jax.random.split(key)
+        clean = inner_frames(example / self.prior.sigma_data)
+        known = own_band(power(clean))
+        told, variance = draw_colour(colour_key, position, power(clean), self.sample_rate)
+        told = jnp.where(known > 0, told, UNHEARD)
+        noisy = clean + jnp.sqrt(variance) * inner_frames(jax.random.normal(noise_key, example.shape))
+        noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNHEARD, noisy, 0), told))
+        posterior: Any = self.network.apply({"params": weights}, noisy, told, method="posterior")
+        return _losses(posterior, clean, noisy, told, known)
+
+
+def _losses(
+    posterior: Posterior, clean: jax.Array, noisy: jax.Array, variance: Map, known: jax.Array
+) -> tuple[jax.Array, dict[str, jax.Array]]:
+    # Lossy sources have holes of their own, which must not be learnt either.
+    known = known * (smooth(power(clean), 5, 1) > EMPTY)
+    weight = known * _EMPHASIS / _EMPHASIS.mean()
+    error = power(clean - posterior.gain * noisy)
+    likelihood = jnp.mean(weight * deviance((error + SILENCE) / (posterior.variance + SILENCE)))
+    # EDM's loss, which keeps D a mean under white noise, where the heavy tails would make it a median.
+    mean = jnp.mean(weight * jnp.minimum(error / (variance + SILENCE), 30))
+    expected = posterior.gain**2 * power(noisy) + posterior.variance
+    found, true = (jnp.log(each @ pooling(BANDS) + SILENCE) for each in (expected, power(clean)))
+    whole = (known @ pooling(BANDS)) > 0.9
+    loss = likelihood + MEAN_WEIGHT * mean + BAND_WEIGHT * jnp.mean(whole * huber(found - true))
+    hidden = whole * ((variance >= UNHEARD) @ pooling(BANDS))
+    return loss, {
+        "loss": loss,
+        "likelihood": likelihood,
+        "band_error_db": jnp.mean(whole * jnp.abs(found - true)) / NEPERS_PER_DB,
+        "unheard_error_db": jnp.sum(hidden * jnp.abs(found - true)) / (hidden.sum() + 1) / NEPERS_PER_DB,
+    }

@@ -1,0 +1,102 @@
+"""Train the damage estimator on simulated damage. The labels follow from the signals that the simulator mixed."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from ml_collections import ConfigDict
+
+from babe_jax.errors import BabeError
+from babe_jax.estimation.estimator import save_estimator
+from babe_jax.networks.spectral.estimator import FAINTEST, LENGTH, SAMPLE_RATE, DamageNet, Reading, power_of
+from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, smooth
+from babe_jax.training.damage.chain import MARGIN, Damaged, damage
+from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.crops import Crops
+from babe_jax.training.data.variety import varied
+from babe_jax.training.tasks.base import Model, Task
+from babe_jax.training.tasks.coloured import EMPTY, deviance
+
+BEST_SNR = 1e3
+"""Noise further under the music than this is neither heard nor measurable."""
+FULL_BAND_BIN = 560
+"""A source that ends below 12 kHz is muffled itself."""
+_EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 150)
+_EMPHASIS /= _EMPHASIS.mean()
+
+
+class EstimatorTask(Task):
+    """Its settings are the network's `architecture`."""
+
+    def __init__(self, config: ConfigDict, settings: dict[str, Any]) -> None:
+        super().__init__(config, settings)
+        self.network = DamageNet(**settings["architecture"])
+        self.sample_rate, self.length = SAMPLE_RATE, LENGTH + 2 * MARGIN
+
+    @classmethod
+    def begin(cls, config: ConfigDict, corpus: Corpus) -> Model:
+        try:
+            network = DamageNet(**config.estimator.to_dict())
+        except (AttributeError, TypeError) as error:
+            raise BabeError(f"bad config.estimator ({error}); see configs/estimator.py") from error
+        key = jax.random.key(config.seed, impl="unsafe_rbg")
+        weights = jax.jit(lambda key: network.init(key, jnp.ones((16, BINS)))["params"])(key)
+        return Model(weights, {"architecture": config.estimator.to_dict()}, {})
+
+    def example(self, crops: Crops, rng: np.random.Generator) -> Damaged:
+        return damage(rng, varied(crops, rng))
+
+    def loss(
+        self, weights: Any, example: Damaged, key: jax.Array, position: jax.Array
+    ) -> tuple[jax.Array, dict[str, jax.Array]]:
+        scale = 1 / (example.audio.std() + 1e-9)
+        powers = (power_of(scale * each) for each in (example.audio, example.clean, example.noise))
+        observed, clean, noise = jax.lax.optimization_barrier(tuple(powers))
+        reading: Any = self.network.apply({"params": weights}, observed)
+        return _losses(reading, example, observed, clean, noise)
+
+    def export(self, model: Model, workdir: Path) -> Path:
+        path = workdir / "damage.safetensors"
+        save_estimator(model.weights, self.settings["architecture"], path)
+        return path
+
+
+def _losses(
+    reading: Reading, example: Damaged, observed: jax.Array, clean: jax.Array, noise: jax.Array
+) -> tuple[jax.Array, dict[str, jax.Array]]:
+    response = NEPERS_PER_DB * example.response_db[:-1:4]
+    own_band = jax.lax.cummax((clean.mean(0) > EMPTY).astype(jnp.float32), reverse=True)
+    music, near, added = (smooth(each, 5, 1) for each in (jnp.exp(response) * clean * own_band, observed, noise))
+    # A gate or a codec takes its share of the noise too. Whatever it, or the window's leakage, adds is noise as well.
+    kept = jnp.minimum(near / (music + added + FAINTEST), 1)
+    junk = noise * kept + observed * jnp.maximum(1 - 2.5 * (music + added) / (near + FAINTEST), 0)
+    hole = (near < music / 5) | (smooth(clean, 5, 1) < EMPTY)
+    heard = jnp.where(hole, 0, music / (music + smooth(junk, 5, 1) + 10 * FAINTEST))
+    audible = smooth((heard > 0.6).mean(0), 9, 0)
+    dead = jnp.clip(1 - audible / 0.06, 0, 1)
+
+    least = near / BEST_SNR + FAINTEST
+    noise_loss = jnp.mean(_EMPHASIS * deviance((junk + least) / (jnp.exp(reading.noise) + least)))
+    alive = _EMPHASIS * (1 - dead)
+    hole_loss = jnp.mean(alive * optax.sigmoid_binary_cross_entropy(reading.hole, hole))
+    dead_loss = jnp.mean(_EMPHASIS * optax.sigmoid_binary_cross_entropy(reading.dead, dead))
+    # Where no music is heard, the filter is only asked to go on plausibly.
+    weight = alive + 0.05 * _EMPHASIS * own_band * (response > -14)
+    error = jnp.sqrt((reading.response - response) ** 2 + 0.01)
+    response_loss = jnp.mean(weight * error)
+    spread_loss = jnp.mean(alive * (jax.lax.stop_gradient(error) * jnp.exp(-reading.spread) + reading.spread + 1.4))
+    muffled = jnp.maximum(example.muffled, 1 - own_band[FULL_BAND_BIN])
+    flags = jnp.stack([reading.muffled, reading.noisy]), jnp.stack([muffled, example.noisy])
+    flag_loss = optax.sigmoid_binary_cross_entropy(*flags).sum()
+    loss = noise_loss + 2 * response_loss + hole_loss + dead_loss + 0.2 * (spread_loss + flag_loss)
+    return loss, {
+        "loss": loss,
+        "noise_loss": noise_loss,
+        "hole_loss": hole_loss,
+        "dead_loss": dead_loss,
+        "flag_loss": flag_loss,
+        "filter_error_db": jnp.sum(alive * jnp.abs(reading.response - response)) / (alive.sum() + 1) / NEPERS_PER_DB,
+    }

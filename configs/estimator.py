@@ -1,0 +1,29 @@
+"""The bundled damage estimator, on the music prior's clips with simulated damage.
+
+python -m babe_jax.train --config=configs/estimator.py --workdir=runs/estimator
+
+Its model card, babe_jax/estimation/damage.md, has the compute and the validation figures.
+"""
+
+from ml_collections import ConfigDict
+
+from babe_jax.training.defaults import base_config
+
+
+def get_config() -> ConfigDict:
+    return base_config(
+        task="estimator",
+        estimator={"width": 32, "frame_width": 128, "profile_width": 64},
+        data={"corpus": "split", "path": "data/music", "threads": 1},
+        train={
+            "steps": 40_000,
+            "batch": 12,
+            "optimizer": "muon",
+            "learning_rate": 2.5e-3,
+            "warmup_steps": 60,
+            "decay_share": 0.4,
+            "ema": 0.997,
+            "checkpoint_every": 100,
+        },
+        watch={"log_every": 50, "validate_every": 500, "validation_examples": 256, "sample_every": 0},
+    )
