@@ -18,6 +18,9 @@ MARGIN_DB = 4.0
 """A measure this close to the noise says only that the music is fainter."""
 DENOISED_MARGIN_DB = np.array([0.0, 6.0, 6.0, 6.0], np.float32)
 """A denoiser deepens the gaps between partials, which spoils the other measures before it spoils the energy."""
+ROUNDING_DB = -130.0
+"""Relative to the strongest band. Float32 rounding swells with the music, so it passes for highs well above its mean
+level, and it differs with the gain and the FFT's code. From here down a measure gradually stops counting."""
 
 
 def steepness(profile: Profile) -> jax.Array:
@@ -65,6 +68,7 @@ def evidence(
         0.5
         + (excess_fall * np.array([[1], [0.2], [0.3], [0.3]])) ** 2
         + (6 / jnp.maximum(excess, 1)) ** 2
+        + 10 ** jnp.minimum((profile.levels[ENERGY].max() + ROUNDING_DB - profile.levels[:, :count]) / 4, 7)
         + jnp.where(hidden, 1e7, 0)
     )
     # The constant leaves the recording's overall level free.

@@ -48,10 +48,12 @@ def test_random_filters_are_found_at_any_level(find):
     assert np.mean(errors, 1).min() > -4
 
 
-def test_the_level_does_not_matter(find):
-    muffled = signal.sosfilt(signal.butter(4, 1500, fs=RATE, output="sos"), CLEAN)
-    loud, quiet = (floored_db(grid_hz(RATE), find(gain * muffled).response) for gain in (1, 0.01))
-    np.testing.assert_allclose(quiet, loud, atol=0.3)
+@pytest.mark.parametrize(("order", "cutoff_hz"), [(4, 1500), (8, 1000)])
+def test_the_level_does_not_matter(find, order, cutoff_hz):
+    """These filters fall below float32's rounding, which each gain draws anew."""
+    muffled = signal.sosfilt(signal.butter(order, cutoff_hz, fs=RATE, output="sos"), CLEAN)
+    found = [floored_db(grid_hz(RATE), find(gain * muffled).response) for gain in (1, 1.1, 0.3, 0.01)]
+    assert np.ptp(found, axis=0).max() < 0.3
 
 
 def test_a_full_band_recording_has_no_filter(find):
