@@ -1,26 +1,22 @@
-"""What the FFmpeg inside PyAV reads: the formats that libsndfile lacks, and every format's tags."""
+"""Open a file with the FFmpeg inside PyAV, which reads the formats that libsndfile lacks and every format's tags."""
 
 import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import av
-import numpy as np
 from av.container import InputContainer
+from av.stream import Disposition
 
 from babe_jax.audio.formats import ALLOWED_CONTAINERS
 from babe_jax.audio.limits import check_size
-from babe_jax.audio.origin import Cover
-from babe_jax.errors import BabeError
+from babe_jax.audio.origin import Cover, Cue
+from babe_jax.audio.tags import mend_text, worth_keeping
 
-_OPTIONS = {"protocol_whitelist": "file", "format_whitelist": ",".join(ALLOWED_CONTAINERS)}
-# These describe the old encoding or its loudness, and would be false of the new file.
-_STALE_TAGS = (
-    *("encoder", "encoding params", "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id"),
-    *("duration", "itunnorm", "itunsmpb", "gapless_playback", "id3v2_priv", "replaygain_", "r128_", "language"),
-    *("creation_time", "tlen"),
-)
+# From version 19 on, PyAV always does this and refuses the argument.
+_KEEP_BYTES: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 def address(path: Path) -> str:
@@ -29,86 +25,67 @@ def address(path: Path) -> str:
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[InputContainer | None]:
-    """None unless FFmpeg finds audio that it can decode."""
+def opened(path: Path, part: range | None = None, **options: str) -> Iterator[InputContainer | None]:
+    """None unless it is in one of the allowed formats. `part` is the bytes to take for the whole file."""
+    url = f"subfile,,start,{part.start},end,{part.stop},,:{address(path)}" if part else address(path)
+    options["protocol_whitelist"] = "file,subfile" if part else "file"
+    options["format_whitelist"] = ",".join(ALLOWED_CONTAINERS)
     try:
-        container = av.open(address(path), options=_OPTIONS, metadata_errors="replace")
+        container = av.open(url, "r", options=options, **_KEEP_BYTES)
     except (av.FFmpegError, UnicodeError):
         yield None
     else:
         with container:
-            streams = container.streams.audio
-            yield container if streams and streams[0].codec_context and streams[0].rate else None
+            yield container
 
 
-def stated_seconds(container: InputContainer) -> float:
-    """0 where the header does not say."""
-    stream = container.streams.audio[0]
-    if stream.duration and stream.time_base:
-        return float(stream.duration * stream.time_base)
-    return (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0
+def sound_track(container: InputContainer | None) -> av.AudioStream | None:
+    """The one that a player would choose: of those that can be decoded, the default, or else the first."""
+    streams = container.streams.audio if container else ()
+    usable = [stream for stream in streams if stream.codec_context and stream.codec_context.sample_rate]
+    return min(usable, key=lambda stream: not stream.disposition & Disposition.default, default=None)
+
+
+def picture(container: InputContainer) -> av.VideoStream | None:
+    """A video's own, as opposed to a cover."""
+    return next((each for each in container.streams.video if not each.disposition & Disposition.attached_pic), None)
+
+
+def seconds(stream: av.stream.Stream, ticks: int | None) -> float:
+    return ticks * float(stream.time_base) if ticks and stream.time_base else 0.0
 
 
 def count_frames(path: Path) -> int:
     """The true length, from the packets' own headers. It decodes nothing, so a file over the limits fails quickly."""
     frames = 0.0
     with opened(path) as container, contextlib.suppress(av.FFmpegError):
-        if container is not None:
-            stream = container.streams.audio[0]
-            rate, channels, tick = stream.rate, stream.channels, float(stream.time_base or 0)
-            for packet in container.demux(stream):
-                frames += (packet.duration or 0) * tick * rate
+        if container and (track := sound_track(container)):
+            rate, channels = track.codec_context.sample_rate, track.codec_context.channels
+            for packet in container.demux(track):
+                if (packet.duration or 0) < 2**31:  # Ogg's last one can be negative, and then wraps around.
+                    frames += seconds(track, packet.duration) * rate
                 check_size(rate, channels, round(frames))
     return round(frames)
 
 
-def blocks(container: InputContainer, rate: int, channels: int) -> Iterator[np.ndarray]:
-    position = 0
-    try:
-        for frame in _frames(container):
-            if (frame.rate, frame.layout.nb_channels) != (rate, channels):
-                raise BabeError(f"its rate or channel count changes at {position / rate:.2f} s")
-            position += frame.samples
-            yield _samples(frame)
-    except av.FFmpegError as error:
-        raise BabeError(f"it is truncated or damaged at {position / rate:.2f} s ({error.strerror})") from error
-
-
-def _frames(container: InputContainer) -> Iterator[av.AudioFrame]:
-    """MP3 files often begin or end with bytes that are not audio. Anywhere else, such bytes are damage."""
-    started, failure = False, None
-    for packet in container.demux(container.streams.audio[0]):
-        try:
-            frames = packet.decode()
-        except av.InvalidDataError as error:
-            if container.format.name != "mp3":
-                raise
-            frames, failure = [], error if started else None
-        for frame in frames:
-            if failure:
-                raise failure
-            started = True
-            yield frame
-
-
-def _samples(frame: av.AudioFrame) -> np.ndarray:
-    block = frame.to_ndarray()
-    block = block if frame.format.is_planar else block.reshape(-1, frame.layout.nb_channels).T
-    if block.dtype.kind == "f":
-        return block
-    return block / 2.0 ** (8 * block.itemsize - 1) - (block.dtype.kind == "u")
-
-
 def tags(container: InputContainer) -> dict[str, str]:
-    found = {**container.streams.audio[0].metadata, **container.metadata}
-    return {name.lower(): text for name, text in found.items() if text and not name.lower().startswith(_STALE_TAGS)}
+    track = sound_track(container)
+    return worth_keeping({**(track.metadata if track else {}), **container.metadata})
+
+
+def chapters(container: InputContainer) -> tuple[Cue, ...]:
+    return tuple(
+        Cue(max(chapter["start"], 0) * float(tick), label=mend_text(chapter["metadata"].get("title", "")))
+        for chapter in container.chapters()
+        if (tick := chapter["time_base"])
+    )
 
 
 def cover(container: InputContainer) -> Cover | None:
     """It is among the first packets, so ask for it before the audio."""
     for stream in container.streams.video:
         codec = stream.codec_context
-        if stream.disposition & av.stream.Disposition.attached_pic and codec and codec.name in ("mjpeg", "png"):
+        if stream.disposition & Disposition.attached_pic and codec and codec.name in ("mjpeg", "png"):
             with contextlib.suppress(av.FFmpegError):
                 data = bytes(next(container.demux(stream)))
                 return Cover(codec.name, codec.width, codec.height, data) if data and codec.width else None

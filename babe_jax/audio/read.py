@@ -1,5 +1,6 @@
 """Read a sound file: with libsndfile where it can, and else with the FFmpeg inside PyAV."""
 
+import contextlib
 import dataclasses
 import os
 import stat
@@ -7,14 +8,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import av
 import numpy as np
 import soundfile
 from av.container import InputContainer
 
-from babe_jax.audio import ffmpeg, truncation
-from babe_jax.audio.limits import LARGEST_VALUE, check_size
+from babe_jax.audio import ffmpeg, ogg, truncation
+from babe_jax.audio.limits import check_size
+from babe_jax.audio.markers import read_markers
 from babe_jax.audio.origin import SNDFILE_TAGS, Origin, ogg_order
+from babe_jax.audio.packets import BARE_STREAMS
 from babe_jax.audio.tape import Tape
+from babe_jax.audio.track import cut_short, read_mp3, read_track, record
 from babe_jax.errors import BabeError
 
 _UNKNOWN_LENGTH = 2**63 - 1
@@ -25,82 +30,112 @@ _SNDFILE_BITS |= dict.fromkeys(("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II
 
 def read_audio(path: Path) -> tuple[Tape, Origin]:
     """Decode all of `path`. Whatever is wrong with it raises a BabeError that names the file and the cause."""
+    with naming(path), regular_file(path) as file, ffmpeg.opened(path) as container:
+        cover = ffmpeg.cover(container) if container else None
+        tape, origin = _decode(path, file, container)
+        if not tape.frames:
+            raise BabeError("it is empty: it has a header but no samples")
+        cues, broadcast, others = read_markers(file, tape.rate)
+        tags = ffmpeg.tags(container) if container else {}
+        return tape, dataclasses.replace(
+            origin,
+            # FFmpeg lets `bext` replace the comment and the date. That chunk is kept whole, so the other ones win here.
+            tags={**tags, **origin.tags} if broadcast else {**origin.tags, **tags},
+            cover=cover,
+            cues=cues or (ffmpeg.chapters(container) if container else ()),
+            broadcast=broadcast,
+            notes=(*origin.notes, *(f"its {name} chunk is not kept" for name in others)),
+        )
+
+
+def holds_audio(path: Path) -> bool:
+    """By content, whatever its name. Formats without a signature do not count, as other files can pass for them."""
+    with ffmpeg.opened(path) if path.is_file() else contextlib.nullcontext() as container:
+        return bool(
+            container and ffmpeg.sound_track(container) and container.format.name not in (*BARE_STREAMS, "mpeg")
+        )
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Turn a failure to read `path` into a BabeError that starts with its name."""
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise BabeError("it is not a regular file")
-        if not status.st_size:
-            raise BabeError("the file is empty")
-        with path.open("rb", buffering=0) as file, ffmpeg.opened(path) as container:
-            return _read(path, file, container)
-    except BabeError as error:
-        raise BabeError(f"{path}: {error}") from error
-    except OSError as error:
-        raise BabeError(f"{path}: {error.strerror or error}") from error
+        yield
+    except (BabeError, OSError, av.FFmpegError, soundfile.SoundFileError) as error:
+        cause = getattr(error, "strerror", None) or getattr(error, "error_string", None) or error
+        raise BabeError(f"{path}: {cause}") from error
 
 
-def _read(path: Path, file: BinaryIO, container: InputContainer | None) -> tuple[Tape, Origin]:
-    kind = None if container is None else container.format.name
-    cover = None if container is None else ffmpeg.cover(container)
-    cut, chained = truncation.inspect_ogg(file)
-    if cut:
+def regular_file(path: Path) -> BinaryIO:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise BabeError("it is not a regular file")
+    if not status.st_size:
+        raise BabeError("the file is empty")
+    return path.open("rb", buffering=0)
+
+
+def open_sndfile(file: BinaryIO) -> soundfile.SoundFile:
+    file.seek(0)
+    # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own.
+    return soundfile.SoundFile(os.dup(file.fileno()))
+
+
+def sndfile_block(sound: soundfile.SoundFile, frames: int) -> np.ndarray:
+    order = np.argsort(ogg_order(sound.channels)) if sound.format == "OGG" else slice(None)
+    return sound.read(frames, "float32", always_2d=True).T[order]
+
+
+def no_sound(container: InputContainer | None) -> BabeError:
+    if container and ffmpeg.picture(container):
+        return BabeError("it is a video without a sound track that can be decoded")
+    return BabeError("it is not audio in a known format, or its header is truncated or damaged")
+
+
+def _decode(path: Path, file: BinaryIO, container: InputContainer | None) -> tuple[Tape, Origin]:
+    kind = container.format.name if container and ffmpeg.sound_track(container) else None
+    pages = ogg.survey(file)
+    if pages.cut:
         raise BabeError("it is truncated: it stops in the middle of an Ogg page")
     if missing := truncation.missing_from_caf(file):
         raise _too_few_bytes(missing)
     # A small compressed file can hold days of sound, whatever its header says.
     counted = 0 if kind in ("wav", "w64", "aiff", "au") else ffmpeg.count_frames(path)
-    # libsndfile stops, without a word, after the first of chained streams and at its guess of an MP3's length.
-    prefer_ffmpeg = kind == "mp3" or (chained and kind == "ogg")
-    result = None if prefer_ffmpeg else _read_sndfile(file, counted if kind == "flac" else 0)
-    if result is None:
-        if container is None:
-            raise BabeError("it is not audio in a known format, or its header is truncated or damaged")
-        result = _read_ffmpeg(container, _stated_seconds(file, container))
-    tape, origin = result
-    if not tape.frames:
-        raise BabeError("it is empty: it has a header but no samples")
-    if container is not None:
-        origin = dataclasses.replace(origin, tags={**origin.tags, **ffmpeg.tags(container)}, cover=cover)
-    return tape, origin
+    if kind == "mp3":  # libsndfile stops, without a word, at its guess of the length.
+        return read_mp3(path, file)
+    # It also stops after the first of chained streams, and knows nothing of tracks or of lost pages.
+    if not (kind and (pages.several or pages.holes)) and (
+        result := _read_sndfile(file, counted if kind == "flac" else None)
+    ):
+        return result
+    # FFmpeg's parser of bare AAC would hide where bytes were skipped, and that format needs none.
+    with (
+        ffmpeg.opened(path, fflags="+noparse+nofillin")
+        if kind == "aac"
+        else contextlib.nullcontext(container) as source
+    ):
+        if source is None or (track := ffmpeg.sound_track(source)) is None:
+            raise no_sound(source)
+        return read_track(source, track, pages)
 
 
-def _stated_seconds(file: BinaryIO, container: InputContainer) -> float:
-    """0 where the format has only a guess from its first bit rate."""
-    if container.format.name == "mp3":
-        return truncation.mp3_seconds(file, container.streams.audio[0].rate)
-    return 0 if container.format.name in ("aac", "ac3", "amr") else ffmpeg.stated_seconds(container)
-
-
-def _record(rate: int, channels: int, blocks: Iterator[np.ndarray]) -> tuple[Tape, bool]:
-    """The blocks as a tape, and whether they exceed full scale."""
-    tape, overs = Tape(rate, channels), False
-    for block in blocks:
-        check_size(rate, channels, tape.frames + block.shape[1])
-        peak = np.abs(block).max(initial=0)
-        if not peak <= LARGEST_VALUE:
-            seconds = (tape.frames + np.argmin((np.abs(block) <= LARGEST_VALUE).all(0))) / rate
-            cause = "absurdly large" if np.isfinite(peak) else "NaN or infinite"
-            raise BabeError(f"it has {cause} samples, the first at {seconds:.3f} s")
-        overs |= bool(peak > 1)
-        tape.append(block)
-    return tape, overs
-
-
-def _read_sndfile(file: BinaryIO, least_frames: int) -> tuple[Tape, Origin] | None:
-    """None where FFmpeg should try, which includes a header that states fewer than `least_frames`."""
-    file.seek(0)
+def _read_sndfile(file: BinaryIO, flac_frames: int | None) -> tuple[Tape, Origin] | None:
+    """None where FFmpeg should try, which includes a FLAC header that disagrees with the frames that were counted."""
     try:
-        # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own.
-        with soundfile.SoundFile(os.dup(file.fileno())) as sound:
+        with open_sndfile(file) as sound:
             if missing := truncation.missing_bytes(sound.extra_info):
                 raise _too_few_bytes(missing)
-            if sound.frames in (0, _UNKNOWN_LENGTH) or sound.frames < least_frames:
+            if sound.frames in (0, _UNKNOWN_LENGTH) or sound.frames < (flac_frames or 0):
                 return None
             check_size(sound.samplerate, sound.channels, sound.frames)
-            tape, overs = _record(sound.samplerate, sound.channels, _sndfile_blocks(sound))
+            tape, overs = record(sound.samplerate, sound.channels, _sndfile_blocks(sound))
             if tape.frames < sound.frames:
-                raise _cut_short(tape, sound.frames / sound.samplerate)
-            tags = {name: text for name, field in SNDFILE_TAGS.items() if (text := getattr(sound, field))}
+                if flac_frames:
+                    return None
+                raise cut_short(tape.seconds, sound.frames / sound.samplerate)
+            # It replaces bytes that are not UTF-8. FFmpeg hands them over as they are.
+            texts = {name: getattr(sound, field) for name, field in SNDFILE_TAGS.items()}
+            tags = {name: text for name, text in texts.items() if text and "\ufffd" not in text}
             origin = Origin(_SNDFILE_BITS.get(sound.subtype, 16), sound.subtype in ("FLOAT", "DOUBLE"), overs, tags)
     except soundfile.SoundFileError:
         return None
@@ -111,29 +146,9 @@ def _read_sndfile(file: BinaryIO, least_frames: int) -> tuple[Tape, Origin] | No
 
 
 def _sndfile_blocks(sound: soundfile.SoundFile) -> Iterator[np.ndarray]:
-    order = np.argsort(ogg_order(sound.channels)) if sound.format == "OGG" else slice(None)
-    while len(block := sound.read(_SAMPLES_PER_READ // sound.channels, "float32", always_2d=True)):
-        yield block.T[order]
-
-
-def _read_ffmpeg(container: InputContainer, stated_seconds: float) -> tuple[Tape, Origin]:
-    stream = container.streams.audio[0]
-    codec, rate, channels = stream.codec_context.name, stream.rate, stream.channels
-    check_size(rate, channels, round(stated_seconds * rate))
-    tape, overs = _record(rate, channels, ffmpeg.blocks(container, rate, channels))
-    # Lossy codecs' delay and padding are counted in some containers' durations.
-    slack = 0.5 / rate if container.format.name == "flac" else max(0.15, 4096 / rate)
-    if tape.seconds < stated_seconds - slack:
-        raise _cut_short(tape, stated_seconds)
-    floating = codec.startswith("pcm_f")
-    if floating or codec.startswith("pcm_s32"):
-        return tape, Origin(stream.format.bits, floating, overs)
-    return tape, Origin(16 if stream.format and stream.format.bits <= 16 else 24, False, overs, alac=codec == "alac")
+    while (block := sndfile_block(sound, _SAMPLES_PER_READ // sound.channels)).size:
+        yield block
 
 
 def _too_few_bytes(missing: int) -> BabeError:
     return BabeError(f"it is truncated: its header announces {missing} more bytes than there are")
-
-
-def _cut_short(tape: Tape, stated_seconds: float) -> BabeError:
-    return BabeError(f"it is truncated: it holds {tape.seconds:.2f} s, and its header says {stated_seconds:.2f} s")

@@ -13,6 +13,7 @@ import numpy as np
 import soundfile
 
 from babe_jax.audio import ffmpeg
+from babe_jax.audio.markers import add_markers, read_markers
 from babe_jax.audio.origin import SNDFILE_TAGS, Origin, ogg_order
 from babe_jax.audio.tape import Tape
 from babe_jax.errors import BabeError
@@ -111,6 +112,12 @@ def write_audio(
         write(draft, form, tape, blocks(), dataclasses.replace(origin, bits=bits, floating=floating))
     except (soundfile.SoundFileError, av.FFmpegError) as error:
         raise BabeError(f"cannot write {name} (is the disk full?): {error}") from error
+    if form.container in ("WAV", "RF64") and (origin.cues or origin.broadcast):
+        with draft.open("rb+") as file:
+            add_markers(file, origin.cues, origin.broadcast, tape.rate)
+    if lost := _lost_markers(draft, origin, tape.rate):
+        advice = "" if name.suffix.lower() == ".wav" else ", which .wav keeps"
+        notes.append(f"{name.suffix} was written without {' and '.join(lost)}{advice}")
     if lost := _lost_tags(draft, origin):
         notes.append(f"{name.suffix} was written without these tags, which .flac keeps: {', '.join(lost)}")
     return notes + gain_notes
@@ -127,6 +134,14 @@ def _safe_gain(tape: Tape, lossy: bool, overs_allowed: bool) -> tuple[float, lis
         return 1.0, [f"like the input, it exceeds full scale (by {20 * math.log10(peak):.1f} dB), which floats hold"]
     gain = 0.99 * ceiling / peak
     return gain, [f"the gain was lowered by {-20 * math.log10(gain):.1f} dB so that nothing clips"]
+
+
+def _lost_markers(path: Path, origin: Origin, rate: int) -> list[str]:
+    with path.open("rb") as file:
+        kept = read_markers(file, rate)
+    count = len(origin.cues) - len(kept.cues)
+    lost = [f"{count} cue{'s' * (count > 1)}"] if count > 0 else []
+    return lost + ["the Broadcast Wave (bext) chunk"] * bool(origin.broadcast and not kept.broadcast)
 
 
 def _lost_tags(path: Path, origin: Origin) -> list[str]:
@@ -174,9 +189,9 @@ def _write_ffmpeg(path: Path, form: _Format, tape: Tape, blocks: Iterator[np.nda
         stream = container.add_stream(codec, tape.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
         if form.lossy:
-            stream.bit_rate = min(128_000, 3 * tape.rate) * tape.channels
+            stream.codec_context.bit_rate = min(128_000, 3 * tape.rate) * tape.channels
         else:
-            stream.format = samples + "p" * (codec == "alac")
+            stream.codec_context.format = samples + "p" * (codec == "alac")
         if form.cover and (cover := origin.cover):
             picture = container.add_mux_stream(cover.codec, width=cover.width, height=cover.height)
             picture.disposition = av.stream.Disposition.attached_pic

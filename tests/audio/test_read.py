@@ -131,14 +131,15 @@ def test_an_mp3_may_end_with_other_things(tmp_path, trailer):
 def test_chained_ogg_streams_are_all_read(tmp_path):
     parts = [written(tmp_path / name).read_bytes() for name in ("a.ogg", "b.ogg")]
     (tmp_path / "both.ogg").write_bytes(b"".join(parts))
-    assert read_audio(tmp_path / "both.ogg")[0].seconds == pytest.approx(4, abs=0.05)
+    tape, origin = read_audio(tmp_path / "both.ogg")
+    assert tape.seconds == pytest.approx(4, abs=0.05) and not origin.warnings
 
 
 def test_ogg_flac_is_read(tmp_path):
     samples = (TONE * 32767).astype(np.int16)
     with av.open(ffmpeg.address(tmp_path / "a.ogg"), "w", "ogg") as container:
         stream = container.add_stream("flac", RATE, layout="mono")
-        stream.format = "s16"
+        stream.codec_context.format = "s16"
         frame = av.AudioFrame.from_ndarray(samples[None], "s16", "mono")
         frame.rate, frame.pts = RATE, 0
         container.mux(stream.encode(frame) + stream.encode(None))
