@@ -13,7 +13,9 @@ from scipy import fft
 
 from babe_jax.audio.read import read_audio
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.cleanup import remove_noise
+from babe_jax.restoration.options import Options
+from babe_jax.restoration.pipeline import STAGES
+from babe_jax.restoration.stages.base import Recording
 from babe_jax.training.data import record_noise
 from babe_jax.training.data.corpus import sound_files
 
@@ -47,10 +49,12 @@ def row(name: str, clips: list[np.ndarray], denoiser: str | None) -> str:
         music = lowpassed(clip, cutoff_hz)
         noisy = music + make(np.random.default_rng(seed), len(music), RATE) * music.std() * 10 ** (-snr_db / 20)
         start = time.process_time()
-        cleaned = remove_noise(Tape(RATE, 1, [noisy[None]]), "auto", denoiser)
+        cleaned = Recording.of(Tape(RATE, 1, [noisy[None]]), Options(denoiser=denoiser))
+        for stage in STAGES:
+            cleaned = stage(cleaned) if stage.denoises else cleaned
         seconds += time.process_time() - start
-        treated += cleaned.applied
-        ratios.append([audible_db(music) - audible_db(audio - music) for audio in (noisy, cleaned.tape.read()[0])])
+        treated += bool(cleaned.acted)
+        ratios.append([audible_db(music) - audible_db(audio - music) for audio in (noisy, cleaned.audio.read()[0])])
     before, after = (f"{db:.1f}" if db < 100 else "exact" for db in np.mean(ratios, 0))
     return f"| {name} | {treated} of {len(clips)} | {before} | {after} | {seconds * RATE / sum(map(len, clips)):.3f} |"
 

@@ -19,7 +19,7 @@ LONG_SECONDS = 120
 _FEW_SEGMENTS = 60
 """A compact network restores these quickly with the fast preset, and timing it would only add to the wait."""
 _CPU_SHARE, _ACCELERATOR_SHARE = 0.8, 0.3
-"""The U-Net's speed over that of a large matrix product, roughly. The second is a guess."""
+"""The U-Net's speed over that of a large matmul, roughly. The second is a guess."""
 
 
 def forecast(prior: Prior, preset: str, segments: int, equalize: bool = False) -> str | None:
@@ -49,14 +49,14 @@ def _pass_seconds(prior: Prior) -> float:
     if not isinstance(network, CQTUNet):
         return _shortest(lambda: denoise(prior, np.zeros(network.length, np.float32), 0.1))
     if jax.default_backend() == "cpu":
-        return forward_flop(network) / (_CPU_SHARE * _product_rate(1024, "float32"))
-    return forward_flop(network) / (_ACCELERATOR_SHARE * _product_rate(8192, network.dtype))
+        return forward_flop(network) / (_CPU_SHARE * _matmul_rate(1024, "float32"))
+    return forward_flop(network) / (_ACCELERATOR_SHARE * _matmul_rate(8192, network.dtype))
 
 
 @functools.cache
-def _product_rate(size: int, dtype: str) -> float:
-    matrix, product = jnp.ones((size, size)), jax.jit(project, static_argnums=2)
-    return 2 * size**3 / _shortest(lambda: product(matrix, matrix, dtype))
+def _matmul_rate(size: int, dtype: str) -> float:
+    matrix, matmul = jnp.ones((size, size)), jax.jit(project, static_argnums=2)
+    return 2 * size**3 / _shortest(lambda: matmul(matrix, matrix, dtype))
 
 
 def _shortest(work: Callable[[], jax.Array]) -> float:

@@ -2,7 +2,7 @@
 
 import io
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import soundfile
@@ -25,18 +25,21 @@ def loudest_start(tape: Tape) -> int:
     return int(np.convolve(levels, np.ones(PASSAGE_SECONDS), "valid").argmax())
 
 
-def matched_passages(before: Tape, after: Tape, start: int) -> tuple[Tape, Tape]:
-    """At one rate and equally loud, as the louder of two sounds is usually heard as the better."""
+def matched_passages(before: Tape, after: Tape, start: int, parts: Sequence[Tape] = ()) -> list[Tape]:
+    """At one rate and equally loud, as the louder of two sounds is usually heard as the better.
+
+    `parts` follow those two, with the gain of `after`, so that they are as loud as they are in it.
+    """
     # Two channels are all that a browser is sure to play.
     channels = np.sort(np.argsort(sum(block.var(1) for block in _passage(before, start)))[-2:])
-    rate, levelled = min(after.rate, _HIGHEST_RATE), []
-    for tape in (before, after):
+    rate, passages = min(after.rate, _HIGHEST_RATE), []
+    for tape in (before, after, *parts):
         audio = Tape(tape.rate, len(channels), (b[channels] for b in _passage(tape, start))).resampled(rate).read()
-        audio -= audio.mean(1, keepdims=True)
-        levelled.append(audio / (_loudness(audio, rate) or 1))
+        passages.append(audio - audio.mean(1, keepdims=True))
+    old, new = (_loudness(audio, rate) or 1 for audio in passages[:2])
+    levelled = [passages[0] / old, *(audio / new for audio in passages[1:])]
     gain = _PEAK / (max(np.abs(audio).max() for audio in levelled) or 1)
-    old, new = (Tape(rate, len(channels), [gain * audio]) for audio in levelled)
-    return old, new
+    return [Tape(rate, len(channels), [gain * audio]) for audio in levelled]
 
 
 def as_flac(tape: Tape) -> bytes:
@@ -50,7 +53,7 @@ def _passage(tape: Tape, start: int) -> Iterator[np.ndarray]:
 
 
 def _loudness(audio: np.ndarray, rate: int) -> float:
-    """The deviation under a weighting close to ITU-R BS.1770's: little below 40 Hz, and 4 dB more above 2 kHz."""
+    """The RMS under a weighting close to ITU-R BS.1770's: little below 40 Hz, and 4 dB more above 2 kHz."""
     size = fft.next_fast_len(audio.shape[1], real=True)
     square_hz = fft.rfftfreq(size, 1 / rate) ** 2
     weight = (square_hz / (square_hz + 38**2)) ** 2 * (1 + 1.5 * square_hz**2 / (square_hz**2 + 1680.0**4))

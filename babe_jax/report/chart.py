@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from babe_jax.report.picture import Spectrograms
-from babe_jax.restoration.options import Findings
+from babe_jax.restoration.findings import Findings
 
 _WIDTH, _HEIGHT = 480, 260
 _LEFT, _RIGHT, _ABOVE, _BELOW = 56, 20, 12, 26
@@ -15,13 +15,18 @@ _LOWEST_HZ, _LOWEST_EQUALIZED_HZ = 100, 30
 
 def filter_chart(findings: Findings) -> str:
     hz = np.geomspace(_LOWEST_EQUALIZED_HZ if findings.equalized else _LOWEST_HZ, findings.hz[-1], 400)
-    curve = np.interp(hz, findings.hz, findings.response_db)
-    return _chart("The filter's gain by frequency", hz, {"filter": curve}, 80, findings.cutoff_hz)
+    others = {
+        f"section section-{number}": np.interp(hz, section.hz, section.response_db)
+        for number, section in enumerate(findings.sections, 1)
+        if len(findings.sections) > 1
+    }
+    curves = {**others, "filter": np.interp(hz, findings.hz, findings.response_db)}
+    return _chart("The filter's gain by frequency", hz, curves, 80, findings.cutoff_hz)
 
 
 def spectrum_chart(spectrograms: Spectrograms) -> str:
     hz = (spectrograms.edges_hz[1:] + spectrograms.edges_hz[:-1]) / 2
-    old, new = (gaussian_filter1d(power.mean(1), 2.5) for power in spectrograms.power)
+    old, new = (gaussian_filter1d(power.mean(1), 2.5) for power in spectrograms.power[:2])
     top, shown = max(old.max(), new.max()) or 1, hz >= _LOWEST_HZ
     curves = {name: 10 * np.log10(power[shown] / top + 1e-30) for name, power in (("before", old), ("after", new))}
     return _chart("The average spectrum before and after", hz[shown], curves, 100, None)

@@ -5,14 +5,17 @@ Pillow draws these, as importing a plotting library takes longer than restoring 
 
 import dataclasses
 import io
+from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import fft
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.options import Findings
+from babe_jax.dsp.frames import power_of, stft
+from babe_jax.restoration.findings import Findings, clock
 
+TITLES = ("Before", "After", "Removed", "Added")
 _WIDTH, _HEIGHT = 1200, 400
 _LEFT, _RIGHT, _ABOVE, _BELOW = 72, 88, 40, 32
 _PANEL = (_LEFT + _WIDTH + _RIGHT, _ABOVE + _HEIGHT + _BELOW)
@@ -33,18 +36,19 @@ _COLOURS = np.array([(0, 0, 6), (55, 15, 105), (150, 40, 120), (235, 90, 80), (2
 
 @dataclasses.dataclass(frozen=True)
 class Spectrograms:
-    power: tuple[np.ndarray, np.ndarray]
-    """Before and after, as [row, column], with the lowest row first and 1 at the loudest point of either."""
+    power: list[np.ndarray]
+    """In the order of `TITLES`, as [row, column], with the lowest row first and 1 at the loudest point of any."""
     edges_hz: np.ndarray
     start_seconds: float
     seconds: float
 
 
-def analyse(before: Tape, after: Tape, start_seconds: float) -> Spectrograms:
+def analyse(tapes: Sequence[Tape], start_seconds: float) -> Spectrograms:
+    after = tapes[1]
     edges_hz = np.geomspace(_KNEE_HZ + 20, _KNEE_HZ + min(after.rate / 2, 24000), _HEIGHT + 1) - _KNEE_HZ
-    old, new = _power(before, edges_hz), _power(after, edges_hz)
-    top = max(old.max(), new.max()) or 1
-    return Spectrograms((old / top, new / top), edges_hz, start_seconds, after.seconds)
+    powers = [_power(tape, edges_hz) for tape in tapes]
+    top = max(power.max() for power in powers) or 1
+    return Spectrograms([power / top for power in powers], edges_hz, start_seconds, after.seconds)
 
 
 def draw_both(spectrograms: Spectrograms, findings: Findings) -> bytes:
@@ -52,6 +56,7 @@ def draw_both(spectrograms: Spectrograms, findings: Findings) -> bytes:
     image = Image.new("RGB", (_PANEL[0], 2 * _PANEL[1]))
     for index in range(2):
         panel = _panel(spectrograms, index)
+        _draw_joins(panel, spectrograms, findings)
         _draw_filter(panel, spectrograms.edges_hz, findings)
         image.paste(panel, (0, index * _PANEL[1]))
     return _encoded(image, "PNG", compress_level=1)
@@ -59,12 +64,8 @@ def draw_both(spectrograms: Spectrograms, findings: Findings) -> bytes:
 
 def draw_each(spectrograms: Spectrograms) -> list[bytes]:
     """A JPEG of each panel, without the filter."""
-    return [_encoded(_panel(spectrograms, index), "JPEG", quality=88, subsampling=0) for index in range(2)]
-
-
-def clock(seconds: float, decimals: int = 0) -> str:
-    minutes, rest = divmod(round(seconds, decimals), 60)
-    return f"{minutes:.0f}:{rest:0{2 + decimals + bool(decimals)}.{decimals}f}"
+    panels = (_panel(spectrograms, index) for index in range(len(spectrograms.power)))
+    return [_encoded(panel, "JPEG", quality=88, subsampling=0) for panel in panels]
 
 
 def _power(tape: Tape, edges_hz: np.ndarray) -> np.ndarray:
@@ -80,7 +81,7 @@ def _power(tape: Tape, edges_hz: np.ndarray) -> np.ndarray:
     for column, group in zip(power, starts, strict=True):
         frames = np.concatenate([tape.read(start, start + size) for start in group])
         frames -= frames.mean(1, keepdims=True)
-        column[:] = np.square(np.abs(fft.rfft(frames * window)), dtype=np.float64).mean(0) / size / tape.rate
+        column[:] = power_of(stft(frames, window, size).astype(complex)).mean((0, 1)) / size / tape.rate
     first = np.minimum(np.rint(edges_hz * size / tape.rate).astype(int), size // 2)
     rows = np.add.reduceat(power, first, axis=1)[:, :-1] / np.maximum(np.diff(first), 1)
     return (rows * (edges_hz[:-1] < tape.rate / 2)).T
@@ -99,7 +100,7 @@ def _panel(spectrograms: Spectrograms, index: int) -> Image.Image:
     draw, font = ImageDraw.Draw(panel), ImageFont.load_default(16)
     right, bottom = _LEFT + _WIDTH, _ABOVE + _HEIGHT
     panel.paste(_coloured(10 * np.log10(spectrograms.power[index] + 1e-30), _WIDTH), (_LEFT, _ABOVE))
-    draw.text((_LEFT, _ABOVE - 10), ("Before", "After")[index], _INK, ImageFont.load_default(22), "ls")
+    draw.text((_LEFT, _ABOVE - 10), TITLES[index], _INK, ImageFont.load_default(22), "ls")
 
     panel.paste(_coloured(np.linspace(-_RANGE_DB, 0, _HEIGHT)[:, None], 12), (right + 10, _ABOVE))
     for db in range(0, -_RANGE_DB - 1, -20):
@@ -116,6 +117,13 @@ def _panel(spectrograms: Spectrograms, index: int) -> Image.Image:
         draw.line((x, bottom, x, bottom + 5), _INK)
         draw.text((x, bottom + 10), clock(time, 2 if step < 0.1 else int(step < 1)), _INK, font, "mt")
     return panel
+
+
+def _draw_joins(panel: Image.Image, spectrograms: Spectrograms, findings: Findings) -> None:
+    for start in {section.start for section in findings.sections}:
+        if 0 < (share := (start - spectrograms.start_seconds) / spectrograms.seconds) < 1:
+            x = _LEFT + round(_WIDTH * share)
+            ImageDraw.Draw(panel).line((x, _ABOVE, x, _ABOVE + _HEIGHT), "white", 2)
 
 
 def _draw_filter(panel: Image.Image, edges_hz: np.ndarray, findings: Findings) -> None:

@@ -12,10 +12,12 @@ import numpy as np
 from babe_jax.audio.tape import Tape
 from babe_jax.commands.terminal import printable
 from babe_jax.report import audition, chart, picture
-from babe_jax.restoration.options import Findings, Options
+from babe_jax.restoration.findings import Findings, Section, clock
+from babe_jax.restoration.options import Options
 
 FORMAT_VERSION = 1
 _FLOOR_DB = -120.0
+_SECTION_POINTS = 257
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,13 +29,15 @@ class Subject:
     options: Options
     start_seconds: float = 0.0
     """Where in the input an excerpt begins."""
+    difference: tuple[Tape, ...] = ()
+    """What was removed and what was added."""
 
 
 def write_reports(subject: Subject, figures: Path, spectrograms: Path, page: Path) -> None:
     findings = dataclasses.replace(subject.findings, response_db=np.fmax(subject.findings.response_db, _FLOOR_DB))
     subject = dataclasses.replace(subject, findings=findings)
     figures.write_text(json.dumps(_figures(subject)) + "\n", "utf-8")
-    whole = picture.analyse(subject.before, subject.after, subject.start_seconds)
+    whole = picture.analyse([subject.before, subject.after], subject.start_seconds)
     png = picture.draw_both(whole, findings)
     spectrograms.write_bytes(png)
     page.write_text(_page(subject, whole, png), "utf-8")
@@ -59,7 +63,40 @@ def _figures(subject: Subject) -> dict[str, object]:
         "notes": list(map(printable, findings.notes)),
         "warnings": list(map(printable, findings.warnings)),
         "response": {"hz": _rounded(findings.hz), "db": _rounded(findings.response_db)},
+        "repairs": list(findings.repairs),
+        "sections": [_section_figures(section) for section in findings.sections],
     }
+
+
+def _section_figures(section: Section) -> dict[str, object]:
+    coarse = section.on_grid(np.linspace(0, section.hz[-1], _SECTION_POINTS))
+    return {
+        "start_seconds": round(section.start, 3),
+        "end_seconds": round(section.end, 3),
+        "channels": list(map(int, section.channels)),
+        "cutoff_hz": None if section.cutoff_hz is None else round(float(section.cutoff_hz), 1),
+        "full_band": bool(section.full_band),
+        "level_db": round(float(_db(section.level)), 2),
+        "uncertainty_db": round(float(section.uncertainty_db), 2),
+        "response": {"hz": _rounded(coarse.hz), "db": _rounded(np.fmax(coarse.response_db, _FLOOR_DB))},
+    }
+
+
+def _section_rows(findings: Findings) -> str:
+    def cells(section: Section) -> list[str]:
+        return [
+            f"{clock(section.start, 1)} to {clock(section.end, 1)}",
+            ", ".join(str(channel + 1) for channel in section.channels),
+            "full band" if section.cutoff_hz is None else f"{section.cutoff_hz:.0f} Hz",
+            "" if section.full_band else f"± {section.uncertainty_db:.0f} dB",
+            f"{_db(section.level):.0f} dBFS",
+        ]
+
+    return "".join(f"<tr><td>{'</td><td>'.join(cells(section))}</td></tr>" for section in findings.sections)
+
+
+def _db(rms: float) -> float:
+    return 20 * np.log10(max(rms, 1e-30))
 
 
 def _rounded(values: np.ndarray) -> list[float]:
@@ -75,28 +112,34 @@ def _facts(subject: Subject) -> dict[str, str]:
     return {
         "Estimated cutoff" if options.cutoff_hz is None else "Given cutoff": cutoff,
         "Surface noise": "reduced" if findings.denoised else "left alone",
-        "Result": f"{picture.clock(after.seconds)}, {channels}, {after.rate / 1000:g} kHz",
+        "Result": f"{clock(after.seconds)}, {channels}, {after.rate / 1000:g} kHz",
         "Settings": f"{findings.prior}, {findings.preset}, seed {options.seed}{strength}{equalized}",
     }
 
 
 def _page(subject: Subject, whole: picture.Spectrograms, png: bytes) -> str:
     start = audition.loudest_start(subject.before)
-    before, after = audition.matched_passages(subject.before, subject.after, start)
+    passages = audition.matched_passages(subject.before, subject.after, start, subject.difference)
     first = subject.start_seconds + start
     complete = subject.before.seconds <= audition.PASSAGE_SECONDS
-    views = picture.draw_each(whole if complete else picture.analyse(before, after, first))
-    span = f"{picture.clock(first)} to {picture.clock(first + after.seconds)}"
-    files = {
-        "picture": png,
-        "before_view": views[0],
-        "after_view": views[1],
-        "before": audition.as_flac(before),
-        "after": audition.as_flac(after),
-    }
+    span = f"{clock(first)} to {clock(first + passages[1].seconds)}"
+    buttons, views, sounds = [], [], []
+    for title, passage, view in zip(
+        picture.TITLES, passages, picture.draw_each(picture.analyse(passages, first)), strict=False
+    ):
+        name, chosen = title.lower(), title == "After"
+        buttons.append(f'<button id="{name}" aria-pressed="{str(chosen).lower()}">{title}</button>')
+        source, hidden = f"data:image/jpeg;base64,{_base64(view)}", "" if chosen else " hidden"
+        views.append(f'<img id="{name}-view" src="{source}" alt="The passage\'s spectrogram: {name}"{hidden}>')
+        sounds.append(f'<script type="text/plain" id="{name}-flac">{_base64(audition.as_flac(passage))}</script>')
     findings = subject.findings
     return string.Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
-        {name: base64.b64encode(content).decode() for name, content in files.items()},
+        picture=_base64(png),
+        buttons="".join(buttons),
+        views="".join(views),
+        sounds="\n".join(sounds),
+        sections=_section_rows(findings),
+        sections_hidden="" if findings.sections else "hidden",
         name=_text(subject.name),
         facts="".join(f"<div><dt>{name}</dt><dd>{_text(fact)}</dd></div>" for name, fact in _facts(subject).items()),
         warnings="".join(f'<p class="warning" role="alert">{_text(line)}</p>' for line in findings.warnings),
@@ -107,6 +150,10 @@ def _page(subject: Subject, whole: picture.Spectrograms, png: bytes) -> str:
         filter_chart=chart.filter_chart(findings),
         spectrum_chart=chart.spectrum_chart(whole),
     )
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
 
 
 def _text(words: str) -> str:

@@ -1,6 +1,7 @@
 """The restore command as a function on arrays."""
 
 import os
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from babe_jax.audio.tape import BLOCK, Tape
 from babe_jax.errors import BabeError
 from babe_jax.priors.load import AUTO, load_candidates
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.options import Findings, Options, Progress
+from babe_jax.restoration.findings import Findings
+from babe_jax.restoration.options import Options, Progress
 from babe_jax.restoration.pipeline import restore_tape
 
 
@@ -35,6 +37,8 @@ def restore_audio(
     cutoff_hz: float | None = None,
     strength: float = 1.0,
     equalize: bool = False,
+    mono: bool = False,
+    skip: str | Iterable[str] = (),
     progress: Progress | None = None,
 ) -> Restored:
     """Restore [time] or [channel, time] of any length, rate and level, as the restore command does.
@@ -43,11 +47,13 @@ def restore_audio(
         prior: a prior, whatever `load_prior` takes, or "auto" for the bundled one that explains the audio best.
         preset: "fast" or "paper"; the prior's own by default.
         seed: another seed gives other highs.
-        denoise: "auto", "on" or "off": whether to remove clicks, hiss and rumble first.
+        denoise: "auto", "on" or "off": whether to remove clicks, hiss and other noise first.
         denoiser: the file of a gramophone denoiser, to use in place of the built-in noise removal.
         cutoff_hz: keep what lies below, and generate all above, instead of estimating the filter.
-        strength: from 0 to 2; scales what the bandwidth extension adds.
+        strength: from 0 to 2; scales the new highs.
         equalize: undo a horn's lost bass and resonances too.
+        mono: fold a stereo transfer of a mono disc into one channel.
+        skip: the repairs to leave out, such as "clicks" or "hiss".
         progress: called now and then with the share of the work that is done.
     """
     denoiser = None if denoiser is None else os.fspath(denoiser)
@@ -59,14 +65,17 @@ def restore_audio(
         cutoff_hz=cutoff_hz,
         strength=strength,
         equalize=equalize,
+        mono=mono,
+        skip=(skip,) if isinstance(skip, str) else tuple(skip),
     )
     audio = np.asarray(audio)
     _check(audio, sample_rate)
     rows = np.atleast_2d(audio)
     source = Tape(int(sample_rate), len(rows), (rows[:, i : i + BLOCK] for i in range(0, rows.shape[1], BLOCK)))
     priors = {"": prior} if isinstance(prior, Prior) else load_candidates(prior)
-    tape, findings = restore_tape(source, priors, options, progress)
-    return Restored(tape.read()[0] if audio.ndim == 1 else tape.read(), tape.rate, findings)
+    result = restore_tape(source, priors, options, progress=progress or (lambda _: None))
+    rows = result.audio.read()
+    return Restored(rows[0] if audio.ndim == 1 else rows, result.audio.rate, result.findings)
 
 
 def _check(audio: np.ndarray, sample_rate: int) -> None:

@@ -1,25 +1,27 @@
-"""Extend a recording block by block. Both schemes yield what to add to it, in order, as [channel, time]."""
+"""Cut each section into a prior's blocks, and put together what a sampler adds to them."""
 
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator
 
-import jax
 import numpy as np
 
-from babe_jax.api import sample
-from babe_jax.audio.tape import Tape
+from babe_jax.audio.tape import BLOCK, Tape
+from babe_jax.dsp.lowpass import grid_hz
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.survey import read_faded
-from babe_jax.restoration.together import together, width
+from babe_jax.restoration.findings import Section
+from babe_jax.restoration.gate import gate
+from babe_jax.restoration.stages.base import Recording
+from babe_jax.restoration.survey import Survey, read_faded, survey
 from babe_jax.sampling.fast import fade_in
 
 GRID = 512
-"""Blocks start at multiples of this, so that a network's frames line up from one to the next."""
+"""Blocks lie a multiple of this apart, so that a network's frames line up from one to the next."""
 OVERLAP_SECONDS = 0.7
-HELD_SECONDS = 0.25
+JOIN_SECONDS = 0.1
+CONTEXT_SECONDS = 2.0
+"""So much on either side of an excerpt is extended too, for the stages that follow to judge it by."""
 NOISE_CHUNK = 1 << 16
-ALIKE = 0.5
 
 
 class StartNoise:
@@ -42,60 +44,99 @@ class StartNoise:
         return (self.mix @ np.concatenate(chunks, 1)[:, offset : offset + length]).astype(np.float32)
 
 
+@dataclasses.dataclass(frozen=True)
+class Stretch:
+    """A section as a prior works on it. Positions are frames at the prior's rate."""
+
+    section: Section
+    """On the prior's grid."""
+    survey: Survey
+    rows: list[int]
+    """Its channels in `survey.tape`."""
+    gain: float
+    """From `survey.tape` to the prior's level."""
+    heard: range
+    """What the sampler is shown. It has silence on both sides."""
+    rise: float
+    fall: float
+    """The middles of the crossfades with its neighbours."""
+    starts: range
+    """Of its blocks."""
+
+    def read(self, start: int) -> np.ndarray:
+        return self.gain * read_faded(self.survey.tape, start, self.survey.length, self.heard)[self.rows]
+
+    def kept(self, start: int) -> int:
+        """How much of the block at `start` comes before the next one, or before the end."""
+        return min(self.heard.stop - start, self.survey.length if start == self.starts[-1] else self.starts.step)
+
+
 def block_starts(frames: int, prior: Prior) -> range:
     length = prior.settings.length
     hop = max((length - min(int(OVERLAP_SECONDS * prior.settings.sample_rate), length // 2)) // GRID, 1) * GRID
     return range(0, max(frames - length, 0) + hop, hop)
 
 
-def overlapping(
-    tape: Tape, prior: Prior, response: np.ndarray, noise: np.ndarray, start_noise: StartNoise
-) -> Iterator[np.ndarray]:
-    """The fast preset: independent blocks that agree where they overlap. Their unreliable ends are dropped."""
-    length, starts = prior.settings.length, block_starts(tape.frames, prior)
-    overlap = length - starts.step
-    rise = fade_in(np.arange(overlap) - 3 * overlap // 8, overlap // 4)
-
-    def extend(y: np.ndarray, floor: np.ndarray, white: np.ndarray) -> np.ndarray:
-        drawn = sample(prior, y, jax.random.key(0), preset="fast", response=response, noise=floor, start_noise=white)
-        return np.asarray(drawn.audio) - y
-
-    tasks = (
-        functools.partial(extend, *channel)
-        for start in starts
-        for channel in zip(read_faded(tape, start, length), noise, start_noise.read(start, length), strict=True)
-    )
-    extended, tail = together(tasks, width(prior)), None
-    for start in starts:
-        added = np.stack([next(extended) for _ in range(tape.channels)])
-        if tail is not None:
-            added[:, :overlap] = tail + rise * (added[:, :overlap] - tail)
-        tail = added[:, starts.step :]
-        yield added[:, : tape.frames - start if start == starts[-1] else starts.step]
+def plan(recording: Recording) -> list[Stretch]:
+    """The sections that need the prior, with the blocks that the result or its excerpt needs."""
+    wanted = [section for section in recording.sections if recording.options.equalize or not section.full_band]
+    if not wanted or not (seen := survey(recording.audio, recording.prior)):
+        return []
+    stretches = [_stretch(recording, seen, section) for section in wanted]
+    return [stretch for stretch in stretches if stretch.rows and stretch.heard and stretch.starts]
 
 
-def autoregressive(
-    tape: Tape, prior: Prior, damage: Callable[[np.ndarray], dict[str, Any]], start_noise: StartNoise
-) -> Iterator[np.ndarray]:
-    """The paper's preset: each block begins with output of the one before, taken from clear of that one's end.
+def block_count(stretches: Iterable[Stretch]) -> int:
+    return sum(len(stretch.starts) * len(stretch.rows) for stretch in stretches)
 
-    `damage` gives the options of `sample` that say what happened to a block.
-    """
-    length, starts = prior.settings.length, block_starts(tape.frames, prior)
-    held = min(int(HELD_SECONDS * tape.rate), (length - starts.step) // 2)
-    mask = fade_in(held - 1 - np.arange(length), held // 4)
-    before = np.zeros((tape.channels, length), np.float32)
-    # This sampler draws fresh noise at each step. Channels that are alike share it, and the others have their own.
-    leaders = np.argmax(np.abs(start_noise.correlation) > ALIKE, 1)
-    signs = np.sign(start_noise.correlation[np.arange(tape.channels), leaders]).astype(np.float32)
-    for index, start in enumerate(starts):
-        block = read_faded(tape, start, length)
-        block_key = jax.random.fold_in(jax.random.key(start_noise.seed), index)
-        restored = np.zeros_like(block)
-        for channel, (y, white) in enumerate(zip(block, start_noise.read(start, length), strict=True)):
-            sign, key = signs[channel], jax.random.fold_in(block_key, leaders[channel])
-            known = sign * before[channel], mask * (index > 0)
-            drawn = sample(prior, sign * y, key, known=known, start_noise=sign * white, **damage(sign * y))
-            restored[channel] = sign * np.asarray(drawn.audio)
-        before = np.roll(restored, -starts.step, 1)
-        yield (restored - block)[:, : tape.frames - start if start == starts[-1] else starts.step]
+
+def assemble(recording: Recording, stretches: list[Stretch], drawn: Iterator[np.ndarray]) -> Recording:
+    """`drawn` gives what to add to each block of each stretch in turn, as [row, time] at the prior's level."""
+    seen, total, done = stretches[0].survey, block_count(stretches), 0
+    tape, join = seen.tape, round(JOIN_SECONDS * seen.tape.rate)
+    # The sections of different channels overlap in time, and so do neighbours, so each goes to the first free layer.
+    layers: list[Tape] = []
+    for stretch in stretches:
+        layer = next((layer for layer in layers if layer.frames <= stretch.starts[0]), None)
+        if layer is None:
+            layers.append(layer := Tape(tape.rate, tape.channels))
+        while (gap := stretch.starts[0] - layer.frames) > 0:
+            layer.append(np.zeros((tape.channels, min(gap, BLOCK)), np.float32))
+        for start in stretch.starts:
+            position = np.arange(start, start + stretch.kept(start))
+            gains = gate(tape, start, start + len(position), recording.prior.settings.level / stretch.gain)
+            gains *= fade_in(np.minimum(position - stretch.rise, stretch.fall - 1 - position) + join / 2, join)
+            block = np.zeros_like(gains)
+            block[stretch.rows] = next(drawn)[:, : len(position)] / stretch.gain
+            layer.append(gains * block)
+            done += len(stretch.rows)
+            recording.progress(done / total)
+    blocks = (seen.channels.mix @ sum(layer.read(*span) for layer in layers) for span in tape.spans())
+    return recording.extended(Tape(tape.rate, recording.audio.channels, blocks))
+
+
+def _stretch(recording: Recording, seen: Survey, section: Section) -> Stretch:
+    """A crossfade lies on the duller side of a join: undoing that side's filter would make the other's highs shrill."""
+    rate, frames, join = seen.tape.rate, seen.tape.frames, round(JOIN_SECONDS * seen.tape.rate)
+    start, stop = round(section.start * rate), min(round(section.end * rate), frames)
+    beside = [other for other in recording.sections if other is not section and {*other.channels} & {*section.channels}]
+    before = [_top_hz(other) for other in beside if abs(other.end * rate - start) < 2]
+    after = [_top_hz(other) for other in beside if abs(other.start * rate - stop) < 2]
+    back, on = max(before, default=math.inf) < _top_hz(section), max(after, default=math.inf) <= _top_hz(section)
+    rise = -math.inf if start == 0 else start + (-join if back else join) / 2
+    fall = math.inf if stop >= frames - 1 else stop + (join if on else -join) / 2
+    heard = range(max(start - 2 * join * back, 0), min(stop + 2 * join * on, frames))
+
+    grid = block_starts(len(heard), recording.prior)
+    starts = range(heard.start, heard.start + grid.stop, grid.step)
+    if recording.excerpt:
+        first, last = (np.add(recording.excerpt, (-CONTEXT_SECONDS, CONTEXT_SECONDS)) * rate).tolist()
+        needed = [each for each in starts if first < min(each + seen.length, heard.stop) and each < last]
+        starts = range(needed[0], needed[-1] + 1, starts.step) if needed else range(0)
+    rows = [row for row, channel in enumerate(seen.channels.distinct) if channel in section.channels]
+    gain = recording.prior.settings.level / (section.level * seen.gain)
+    return Stretch(section.on_grid(grid_hz(rate)), seen, rows, gain, heard, rise, fall, starts)
+
+
+def _top_hz(section: Section) -> float:
+    return math.inf if section.cutoff_hz is None else section.cutoff_hz

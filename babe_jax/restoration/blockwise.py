@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from babe_jax.audio.tape import Tape
+from babe_jax.dsp.frames import frame_size
 from babe_jax.restoration.channels import find_channels
-from babe_jax.restoration.frames import frame_size
 
 BLOCK = 1 << 19
 """About so many samples, of all channels together, are worked on at once."""

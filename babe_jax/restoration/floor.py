@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from babe_jax.restoration.frames import analyse, frame_size, power_of
+from babe_jax.dsp.frames import analyse, frame_size, power_of
 
 FEWEST_FRAMES = 16
 _FEWEST_BANDS = 3
@@ -88,7 +88,7 @@ def _band_levels(power: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.n
     medians = np.stack([_median(band) for band in np.split(power, edges[1:-1], 1)], 1) / np.log(2)
     means = np.add.reduceat(power, edges[:-1], 1) / np.diff(edges)
     low, high = np.quantile(medians, [0.15, 0.7], axis=0)
-    # In pure noise, the logarithm of such a median has this deviation; -1.04 and 0.52 of it are those two quantiles.
+    # In pure noise, the logarithm of such a median has this standard deviation. The quantiles lie at -1.04 and 0.52.
     deviation = 1.44 / np.sqrt(0.55 * np.diff(edges) + 0.5)
     unrest_db = 10 * np.log10(high / low / np.exp(1.56 * deviation))
     return low * np.exp(1.04 * deviation), unrest_db, 10 * np.log10(np.quantile(means / medians, 0.8, axis=0))

@@ -1,11 +1,9 @@
-"""What a restoration is asked, and what it tells."""
+"""What a restoration is asked to do."""
 
 import dataclasses
 import math
 import numbers
 from collections.abc import Callable
-
-import numpy as np
 
 from babe_jax.errors import BabeError
 
@@ -32,9 +30,13 @@ class Options:
     cutoff_hz: float | None = None
     """Keep what lies below, and generate all above, instead of estimating the filter."""
     strength: float = 1.0
-    """Scales what the bandwidth extension adds."""
+    """Scales the new highs."""
     equalize: bool = False
     """Undo lost bass and resonances too."""
+    mono: bool = False
+    """Fold a stereo transfer of a mono disc into one channel."""
+    limit_peaks: bool = False
+    """Limit rare peaks far over full scale, for which a file would have to be turned down as a whole."""
     skip: tuple[str, ...] = ()
     """The names of the stages to leave out."""
 
@@ -50,21 +52,3 @@ class Options:
             raise BabeError(f"the cutoff must be at least 100 Hz, not {self.cutoff_hz:g}")
         if not 0 <= self.strength <= 2:
             raise BabeError(f"the strength must be from 0 to 2, not {self.strength:g}")
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Findings:
-    hz: np.ndarray
-    response_db: np.ndarray
-    """The filter that the recording seems to have passed, at `hz`."""
-    cutoff_hz: float | None
-    """Where that filter is 3 dB down; None for a full-band or silent recording."""
-    prior: str
-    """The name of the prior that was used; empty if it was given as a `Prior`."""
-    preset: str
-    denoised: bool
-    equalized: bool = False
-    """Whether the filter includes the recording's colour, and so may lie above 0 dB."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    """Reasons to doubt the result."""

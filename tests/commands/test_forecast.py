@@ -10,7 +10,7 @@ PAPERS = Prior({}, Settings())
 
 @pytest.fixture(autouse=True)
 def a_fixed_machine(monkeypatch):
-    monkeypatch.setattr(module, "_product_rate", lambda *_: 2.5e11 / module._CPU_SHARE)
+    monkeypatch.setattr(module, "_matmul_rate", lambda *_: 2.5e11 / module._CPU_SHARE)
     monkeypatch.setattr(module, "_shortest", lambda _: 0.1)
 
 

@@ -2,7 +2,9 @@ import numpy as np
 from scipy import fft
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.cleanup import remove_noise
+from babe_jax.restoration.options import Options
+from babe_jax.restoration.pipeline import STAGES
+from babe_jax.restoration.stages.base import Recording
 from tests.measures import level_db
 
 RATE = 22050
@@ -43,7 +45,14 @@ def tape_of(audio, rate=RATE):
     return Tape(rate, len(audio), [audio])
 
 
-def clean(audio, mode="auto", rate=RATE, denoiser=None):
-    """The findings, and the audio in the shape that it came in."""
-    cleaned = remove_noise(tape_of(audio, rate), mode, denoiser)
-    return cleaned, cleaned.tape.read().reshape(np.shape(audio))
+def remove_noise(tape, mode="auto", denoiser=None, skip=()):
+    recording = Recording.of(tape, Options(denoise=mode, denoiser=denoiser and str(denoiser), skip=skip))
+    for stage in STAGES:
+        recording = stage(recording) if stage.denoises else recording
+    return recording
+
+
+def clean(audio, mode="auto", rate=RATE, denoiser=None, skip=()):
+    """The recording after the stages that remove noise, and its audio in the shape that it came in."""
+    cleaned = remove_noise(tape_of(audio, rate), mode, denoiser, skip)
+    return cleaned, cleaned.audio.read().reshape(np.shape(audio))

@@ -5,11 +5,12 @@ import pytest
 from scipy import signal
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration import cleanup
-from babe_jax.restoration.frames import analyse, power_of
+from babe_jax.dsp.frames import analyse, power_of
+from babe_jax.restoration import blockwise
+from babe_jax.restoration.stages.clicks import find_clicks
 from babe_jax.training.data import record_noise
 from tests.measures import band, level_db, relative_error
-from tests.noise.signals import RATE, beneath, clean, muffled, notes, snr_db, tape_of, white
+from tests.noise.signals import RATE, beneath, clean, muffled, notes, remove_noise, snr_db, tape_of, white
 
 MUSIC = notes()
 LENGTH = len(MUSIC)
@@ -33,21 +34,21 @@ NOISY = MUSIC + white(LENGTH, 20) + CLICKS
 )
 def test_auto_hands_back_the_same_tape(audio):
     tape = tape_of(audio)
-    cleaned = cleanup.remove_noise(tape, "auto")
-    assert cleaned.tape is tape and not cleaned.applied and cleaned.noise is None and not cleaned.notes
+    cleaned = remove_noise(tape, "auto")
+    assert cleaned.audio is tape and not cleaned.acted and cleaned.hiss is None and not cleaned.notes
 
 
 def test_off_and_on_overrule_what_is_found():
     tape = tape_of(NOISY)
-    assert cleanup.remove_noise(tape, "off").tape is tape
+    assert remove_noise(tape, "off").audio is tape
     cleaned, audio = clean(MUSIC, "on")
-    assert cleaned.applied and snr_db(MUSIC, audio) > 45
+    assert cleaned.acted and snr_db(MUSIC, audio) > 45
 
 
 @pytest.mark.parametrize("length", [0, 1, 2047, 5000])
-def test_too_little_audio_comes_back_with_a_note(length):
+def test_too_little_audio_comes_back_as_it_was(length):
     cleaned, audio = clean(NOISY[:length], "on")
-    assert np.array_equal(audio, NOISY[:length]) and "too short" in cleaned.notes[0]
+    assert np.array_equal(audio, NOISY[:length]) and not cleaned.acted
 
 
 @pytest.mark.parametrize("before_db", [10, 20, 30])
@@ -55,13 +56,13 @@ def test_too_little_audio_comes_back_with_a_note(length):
 def test_record_noise_is_found_and_reduced(seed, before_db):
     noise = beneath(record_noise.record_noise(np.random.default_rng(seed), LENGTH, RATE), before_db)
     cleaned, audio = clean(MUSIC + noise)
-    assert cleaned.noise is not None
+    assert cleaned.hiss is not None
     assert snr_db(band(MUSIC, 120, 11025), band(audio, 120, 11025)) > before_db + 5
     assert level_db(band(audio - MUSIC, 7000, 11025)) < level_db(band(noise, 7000, 11025)) - 18
 
 
 def test_hiss_that_is_as_dull_as_the_music_is_found():
-    assert clean(muffled(MUSIC + white(LENGTH, 28), 2000, 18))[0].noise is not None
+    assert clean(muffled(MUSIC + white(LENGTH, 28), 2000, 18))[0].hiss is not None
 
 
 def test_hiss_that_a_codec_switches_on_and_off_goes_too():
@@ -74,7 +75,7 @@ def test_hiss_that_a_codec_switches_on_and_off_goes_too():
 def test_every_rate(rate):
     music = notes(2.0, rate)
     cleaned, audio = clean(music + white(len(music), 15), "on", rate)
-    assert cleaned.tape.rate == rate and snr_db(music, audio) > 19
+    assert cleaned.audio.rate == rate and snr_db(music, audio) > 19
 
 
 def test_above_the_priors_band_hiss_goes_further_and_music_stays():
@@ -90,10 +91,8 @@ def test_above_the_priors_band_hiss_goes_further_and_music_stays():
 def test_both_spectra_are_the_true_ones_and_nothing_warbles():
     noise = beneath(signal.lfilter([1], [1, -0.7], white(LENGTH, 0)), 20)
     cleaned, audio = clean(muffled(MUSIC, 1500, 60) + noise)
-    hz = np.fft.rfftfreq(2048, 1 / RATE)
-    before, after = (
-        power_of(analyse(x, 2048)) / f(hz) ** 2 for x, f in [(noise, cleaned.noise), (audio, cleaned.residual)]
-    )
+    hz, *spectra = cleaned.hiss
+    before, after = (power_of(analyse(x, 2048)) / rms**2 for x, rms in zip((noise, audio), spectra, strict=True))
     for low_hz in (300, 1000, 3000, 8000):
         assert abs(10 * np.log10(before[:, (hz > low_hz) & (hz < 1.3 * low_hz)].mean())) < (1 if low_hz > 2000 else 4)
     assert after[:, hz > 4000].mean() == pytest.approx(1, abs=0.15)
@@ -112,7 +111,7 @@ def test_attacks_stay_sharp_and_no_noise_swells_before_them():
 
 def test_clicks_alone_are_repaired_and_the_samples_between_them_kept():
     cleaned, audio = clean(MUSIC + CLICKS)
-    assert cleaned.notes == ("removed clicks",) and cleaned.noise is None
+    assert cleaned.notes == ("removed clicks",) and cleaned.hiss is None
     assert snr_db(MUSIC, audio) > 22 + 15
     assert np.mean(audio == MUSIC + CLICKS) > 0.9
 
@@ -123,25 +122,25 @@ def test_the_pulses_of_a_voice_are_not_clicks(hz):
     pulses = np.diff(np.floor(turns), prepend=0)
     syllables = 1.2 + np.sin(2 * np.pi * 2 * np.arange(LENGTH) / RATE)
     voice = beneath(signal.lfilter([1], [1, -1.85, 0.93], pulses - pulses.mean()) * syllables, 0) + white(LENGTH, 50)
-    assert not clean(voice)[0].applied
-    assert np.mean(cleanup.find_clicks(20 * voice[: 40 * 2048], RATE)[2048:-2048] ** 2) < 1e-4
+    assert not clean(voice)[0].acted
+    assert np.mean(find_clicks(20 * voice[: 40 * 2048], RATE)[2048:-2048] ** 2) < 1e-4
 
 
 def test_rumble_goes_and_the_lowest_notes_stay():
     rumble = beneath(record_noise.rumble(np.random.default_rng(0), LENGTH, RATE), 8)
     bass = 0.05 * np.sin(2 * np.pi * 65 * np.arange(LENGTH) / RATE)
     cleaned, audio = clean(MUSIC + bass + rumble + white(LENGTH, 25))
-    assert "rumble" in cleaned.notes[0]
+    assert "removed rumble" in cleaned.notes
     assert level_db(band(audio, 1, 40)) < level_db(band(rumble, 1, 40)) - 10
     assert level_db(band(audio, 63, 67)) == pytest.approx(level_db(bass), abs=1.5)
-    assert "rumble" not in clean(MUSIC + bass + white(LENGTH, 25))[0].notes[0]
+    assert "rumble" not in clean(MUSIC + bass + white(LENGTH, 25))[0].acted
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(0.01, 0), (1e-12, 0), (3e4, 0), (1, 0.4)])
 def test_level_and_offset_do_not_matter(gain, offset):
     (usual, expected), (cleaned, audio) = clean(NOISY), clean(gain * NOISY + offset)
     assert relative_error((audio - offset) / gain, expected) < 1e-3
-    assert cleaned.residual(3000) == pytest.approx(gain * usual.residual(3000), rel=1e-2)
+    assert cleaned.hiss.after[280] == pytest.approx(gain * usual.hiss.after[280], rel=1e-2)
 
 
 def test_digital_silence_stays_and_does_not_hide_the_noise():
@@ -166,20 +165,20 @@ def test_a_source_stays_where_it_was_panned():
 def test_blocks_leave_no_trace(monkeypatch):
     audio = np.tile(NOISY, 2)
     _, whole = clean(audio)
-    monkeypatch.setattr(cleanup, "BLOCK", 1)
+    monkeypatch.setattr(blockwise, "BLOCK", 1)
     assert np.abs(clean(audio)[1] - whole).max() < 1e-5
 
 
 def test_memory_does_not_grow_with_the_length(monkeypatch):
     monkeypatch.setattr("babe_jax.audio.tape.MEMORY_BYTES", 1)
-    monkeypatch.setattr(cleanup, "BLOCK", 1 << 16)
-    monkeypatch.setattr(cleanup, "_PASSAGES", 4)
+    monkeypatch.setattr(blockwise, "BLOCK", 1 << 16)
+    monkeypatch.setattr(blockwise, "PASSAGES", 4)
     peaks = []
     for repeats in (7, 21):
         tape = Tape(RATE, 1, [NOISY[None]] * repeats)
         tracemalloc.start()
         try:
-            assert cleanup.remove_noise(tape, "auto").applied
+            assert remove_noise(tape, "auto").acted
             peaks.append(tracemalloc.get_traced_memory()[1])
         finally:
             tracemalloc.stop()

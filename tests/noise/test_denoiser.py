@@ -136,9 +136,9 @@ def test_other_files_are_refused_even_if_the_audio_is_clean(reference, saved, tm
 def test_segments_join_without_a_trace(saved):
     noisy = notes(6.0) + white(6 * RATE, 20)
     noisy -= noisy.mean()
-    cleaned, audio = clean(np.stack([noisy, -noisy]) / 100, denoiser=saved)
+    cleaned, audio = clean(np.stack([noisy, -noisy]) / 100, denoiser=saved, skip=("clicks",))
     assert np.abs(100 * audio - [noisy / 2, -noisy / 2]).max() < 1e-4
-    assert cleaned.residual(9000) == pytest.approx(cleaned.noise(9000) / 2, rel=0.05)
+    assert pytest.approx(cleaned.hiss.before[836] / 2, rel=0.05) == cleaned.hiss.after[836]
 
 
 def test_above_the_networks_band_the_hiss_goes_and_the_music_stays(saved):
@@ -153,7 +153,7 @@ def test_above_the_networks_band_the_hiss_goes_and_the_music_stays(saved):
 
 def test_auto_says_that_it_did_not_run_the_denoiser(saved):
     cleaned, _ = clean(notes(), denoiser=saved)
-    assert not cleaned.applied and "--denoise on" in cleaned.notes[0]
+    assert not cleaned.acted and "--denoise on" in cleaned.notes[0]
 
 
 def test_weights_that_overflow_are_an_error(halver, tmp_path):

@@ -9,7 +9,8 @@ import pytest
 from babe_jax.audio.tape import Tape
 from babe_jax.report import audition
 from babe_jax.report.write import Subject, write_reports
-from babe_jax.restoration.options import Findings, Options
+from babe_jax.restoration.findings import Findings
+from babe_jax.restoration.options import Options
 
 RATE = 22050
 NAME = """<img src=x onerror="window.hacked=1"></title></script><script>window.hacked=1</script>&amp;'$name 夜.wav"""

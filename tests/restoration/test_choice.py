@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from babe_jax import restore_audio
+from babe_jax import load_prior
 from babe_jax.audio.tape import Tape
-from babe_jax.dsp.lowpass import grid_hz
-from babe_jax.priors.load import load_candidates
-from babe_jax.restoration.choice import choose
-from babe_jax.restoration.survey import choose_passages
-from tests.standin import RATE, piano
+from babe_jax.restoration.options import Options
+from babe_jax.restoration.pipeline import restore_tape
+from babe_jax.restoration.stages.base import Recording, Stage
+from tests.standin import PRIOR, RATE, piano
 
 
 def singers(seconds=3):
@@ -20,20 +19,26 @@ def singers(seconds=3):
     return signal.sosfilt(signal.butter(8, 1500, fs=RATE, output="sos"), audio)
 
 
+def chosen(audio, priors):
+    tape = Tape(RATE, 1, [audio[None]])
+    return Stage("choice")(Recording(source=tape, audio=tape, options=Options(), priors=priors))
+
+
 @pytest.mark.parametrize(("audio", "expected"), [(piano(), "piano"), (singers(), "ensemble")], ids=["piano", "voices"])
-def test_the_likelier_prior_is_chosen(audio, expected):
-    tape, priors = Tape(RATE, 1, [0.063 * audio[None] / audio.std()]), load_candidates("auto", length=65536)
-    assert choose(tape, choose_passages(tape, 65536), priors, 1.0 * (grid_hz(RATE) < 1500)) == expected
+def test_the_likelier_prior_is_chosen_and_named(audio, expected):
+    priors = {name: load_prior(name, length=65536) for name in ("piano", "ensemble")}
+    recording = chosen(audio, priors)
+    assert recording.prior is priors[expected] and f"the {expected} prior explains" in recording.notes[0]
 
 
-def test_the_bundled_priors_can_stand_in_for_each_other():
-    settings = [prior.settings for prior in load_candidates("auto").values()]
-    assert len({(each.sample_rate, each.length, each.level, each.preset) for each in settings}) == 1 < len(settings)
+def test_the_same_model_at_another_rate_and_length_has_the_same_error():
+    faster = PRIOR.with_settings(sample_rate=2 * RATE, length=131072)
+    errors = chosen(piano(), {"slow": PRIOR, "fast": faster}).findings["choice"]
+    assert errors["fast"] == pytest.approx(errors["slow"], rel=0.02)
 
 
-@pytest.mark.slow
-def test_the_default_restores_with_its_choice_and_says_so():
-    chosen, named = (restore_audio(singers(), RATE, **options) for options in ({}, {"prior": "ensemble"}))
-    np.testing.assert_array_equal(chosen.audio, named.audio)
-    assert chosen.findings.prior == "ensemble" and "the ensemble prior explains" in chosen.findings.notes[0]
-    assert not named.findings.notes
+def test_the_result_has_the_highest_rate_whichever_prior_is_chosen():
+    priors = {"wide": PRIOR.with_settings(sample_rate=2 * RATE, sigma_data=1e-3), "apt": PRIOR}
+    result = restore_tape(Tape(RATE, 1, [piano()[None]]), priors, Options())
+    assert (result.findings.prior, result.audio.rate, result.audio.seconds) == ("apt", 2 * RATE, 3)
+    assert restore_tape(result.source, priors, Options(cutoff_hz=15000)).findings.prior == "wide"

@@ -8,6 +8,7 @@ import pytest
 
 from babe_jax import load_prior, restore_audio
 from babe_jax.restoration import blocks
+from babe_jax.restoration.stages import paper
 from tests.measures import band
 from tests.standin import PRIOR, RATE, piano
 
@@ -74,11 +75,13 @@ def test_the_measure_notices_a_crossfade_of_unrelated_highs(monkeypatch):
 
 
 def test_the_papers_blocks_begin_with_the_end_of_the_one_before(monkeypatch):
-    drawn, sample = [], blocks.sample
-    monkeypatch.setattr(blocks, "sample", lambda *args, **options: drawn.append(sample(*args, **options)) or drawn[-1])
+    drawn, real = [], paper.map_blocks
+    monkeypatch.setattr(
+        paper, "map_blocks", lambda *args, **options: drawn.extend(real(*args, **options)) or drawn[-1:]
+    )
     restore_audio(piano(seconds=3), RATE, prior=PRIOR, preset="paper", cutoff_hz=CUTOFF_HZ)
     hop = blocks.block_starts(3 * RATE, PRIOR).step
-    np.testing.assert_allclose(drawn[1].audio[:4000], drawn[0].audio[hop : hop + 4000], atol=1e-5)
+    np.testing.assert_allclose(drawn[1][:4000], drawn[0][hop : hop + 4000], atol=1e-5)
 
 
 @pytest.mark.slow

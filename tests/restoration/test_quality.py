@@ -19,7 +19,8 @@ def thirds_db(audio):
 def test_the_result_is_nearer_the_truth_with_no_gap_or_ridge_at_the_cutoff(damage):
     clean = piano("clean", 8)
     muffled = piano("muffled", 8) if damage == "slope" else np.round(band(clean, 0, 2000) * 2**15) / 2**15
-    before, after = (thirds_db(audio) - thirds_db(clean) for audio in (muffled, restore_audio(muffled, RATE).audio))
+    restored = restore_audio(muffled, RATE, prior="piano").audio
+    before, after = (thirds_db(audio) - thirds_db(clean) for audio in (muffled, restored))
     print(damage, "errors by third octave from 1 kHz:", after.round(1))
     assert np.abs(after).mean() < np.abs(before).mean() / 2
     assert np.abs(np.diff(after[:6])).max() < 10

@@ -8,6 +8,7 @@ import soxr
 
 from babe_jax import BabeError, restore_audio
 from babe_jax.restoration import blocks
+from babe_jax.restoration.stages import fast
 from tests.measures import band, level_db, relative_error
 from tests.standin import PRIOR, RATE, piano
 
@@ -106,10 +107,15 @@ def test_any_length(frames):
 
 @pytest.mark.parametrize("factor", [1, -1, 0.3, 0])
 def test_a_copied_opposite_panned_or_silent_channel_stays_so_and_costs_nothing(monkeypatch, factor):
-    expected, calls, sample = plain().audio, [], blocks.sample
-    monkeypatch.setattr(blocks, "sample", lambda *args, **options: calls.append(1) or sample(*args, **options))
+    expected, counts, real = plain().audio, [], fast.map_blocks
+
+    def counted(function, prior, given, **options):
+        counts.append(len(given := list(given)))
+        return real(function, prior, given, **options)
+
+    monkeypatch.setattr(fast, "map_blocks", counted)
     left, right = restore(np.stack([piano(), factor * piano()]), RATE).audio
-    assert len(calls) == len(blocks.block_starts(len(left), PRIOR))
+    assert counts == [len(blocks.block_starts(len(left), PRIOR))]
     assert relative_error(left, expected) < 1e-4
     np.testing.assert_allclose(right, factor * left, rtol=0, atol=1e-7 if factor == 0.3 else 0)
 

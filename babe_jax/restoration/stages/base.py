@@ -16,30 +16,65 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.options import Options
+from babe_jax.restoration.findings import Hiss, Section
+from babe_jax.restoration.options import Options, Progress
 
 if TYPE_CHECKING:
     from babe_jax.priors.prior import Prior
 
+Announce = Callable[["Prior", str, int], None]
+"""Called before sampling starts, with the prior, the preset and the number of blocks in all channels."""
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Recording:
+    """The result so far is `audio + added`, and what has been removed is `source - audio`."""
+
     source: Tape
     """The input."""
     audio: Tape
-    """The input as the stages so far have left it, with its channels and at its level."""
+    """The input with the repairs so far, and without the new highs."""
+    added: Tape | None = None
+    """The new highs, at the rate of `audio`."""
     options: Options
     priors: "Mapping[str, Prior]" = dataclasses.field(default_factory=dict)
+    """The candidates. The first is the one in use."""
+    excerpt: tuple[float, float] | None = None
+    """The seconds from and to which the result is wanted. A costly stage need not act outside them."""
+    hiss: Hiss | None = None
+    sections: tuple[Section, ...] = ()
     findings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     """By the name of the stage. One that was skipped, or that found nothing, has no entry."""
     acted: tuple[str, ...] = ()
-    """The stages that changed the audio."""
+    """The stages that changed `audio`."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    progress: Progress = lambda _: None
+    announce: Announce = lambda *_: None
 
     @classmethod
     def of(cls, source: Tape, options: Options | None = None) -> "Recording":
         return cls(source=source, audio=source, options=options or Options())
+
+    @property
+    def prior(self) -> "Prior":
+        return next(iter(self.priors.values()))
+
+    @property
+    def preset(self) -> str:
+        return self.options.preset or self.prior.settings.preset
+
+    @property
+    def rate(self) -> int:
+        """The result's. It does not depend on which prior is chosen, so the sides of an album agree."""
+        return max([self.source.rate, *(prior.settings.sample_rate for prior in self.priors.values())])
+
+    def extended(self, added: Tape, audio: Tape | None = None) -> "Recording":
+        """With new highs, which have the channels of `audio` and any rate. A stage that also cleans gives `audio`."""
+        audio, added = (audio or self.audio).resampled(self.rate), added.resampled(self.rate)
+        if added.frames != audio.frames:  # Each change of rate rounds the length.
+            added = Tape(audio.rate, audio.channels, (added.read(*span) for span in audio.spans()))
+        return dataclasses.replace(self, audio=audio, added=added)
 
     def repaired(self, audio: Tape, note: str) -> "Recording":
         """With `audio` in place of its own. If that is the very same tape, nothing was done, and nothing is noted."""

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
-from babe_jax.restoration.frames import analyse, frame_size, power_of
+from babe_jax.dsp.frames import analyse, frame_size, power_of
+from babe_jax.restoration.blockwise import Normalised, normalise
+from babe_jax.restoration.stages.base import Recording
 
 _THRESHOLD = 4.0
 _LONGEST_SECONDS = 0.003
@@ -18,6 +20,8 @@ _RING_SECONDS = 0.0001
 _LEAST_ODDS = 0.3
 _SPREAD = 0.1
 _PERIODIC = 0.55
+_CLICKS_PER_SECOND = 0.4
+_MARGIN_FRAMES = 4
 
 
 class _Predictor(NamedTuple):
@@ -27,6 +31,28 @@ class _Predictor(NamedTuple):
     """From lag zero: correlated with the audio, it gives how far each sample is from what both sides predict."""
     variances: np.ndarray
     """Of that surprise."""
+
+
+def look(recording: Recording) -> bool | None:
+    """Crackle is taken to come with hiss. Without hiss, there must be plain clicks."""
+    surface = recording.findings.get("surface")
+    return True if surface and (surface.hiss or _has_clicks(normalise(recording.audio))) else None
+
+
+def act(recording: Recording, _: bool) -> Recording:
+    def repair(block: np.ndarray) -> np.ndarray:
+        return np.stack([row - find_clicks(row, recording.audio.rate) for row in block])
+
+    return recording.repaired(normalise(recording.audio).repaired(_MARGIN_FRAMES, repair), "removed clicks")
+
+
+def _has_clicks(audio: Normalised) -> bool:
+    for channel in range(audio.tape.channels):
+        passages, rate = audio.passages(channel), audio.tape.rate
+        enough = max(3, _CLICKS_PER_SECOND * sum(map(len, passages)) / rate)
+        if sum(count_plain_clicks(passage, rate) for passage in passages) >= enough:
+            return True
+    return False
 
 
 def find_clicks(audio: np.ndarray, rate: int) -> np.ndarray:

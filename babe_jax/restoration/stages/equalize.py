@@ -1,83 +1,31 @@
-"""One colour for a whole recording, with the lowpass that goes with it, for the fast sampler."""
+"""Part what the equaliser changed from the new highs, so that only those are checked and scaled as such.
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+The sampler undid the colour and the lowpass at once. Its result through the lowpass again is the recording with only
+the colour undone.
+"""
 
-import jax
-import jax.numpy as jnp
+import dataclasses
+
 import numpy as np
 
-from babe_jax.api import statistics_of
 from babe_jax.audio.tape import Tape
-from babe_jax.dsp.lowpass import grid_hz
-from babe_jax.estimation import bass, spectrum
-from babe_jax.estimation.colour import estimate_colour
-from babe_jax.estimation.estimate import Estimate
-from babe_jax.estimation.evidence import evidence
-from babe_jax.estimation.headroom import headroom_db
-from babe_jax.estimation.noise_floor import noise_floor
-from babe_jax.priors.prior import Prior
-from babe_jax.restoration.survey import Passage, estimate_filter, mean_profile, read_faded
-
-ROUNDS = 2
-
-_measure, _headroom = jax.jit(bass.measure, static_argnames="sample_rate"), jax.jit(headroom_db)
+from babe_jax.restoration.spectral import Grid, filtered
+from babe_jax.restoration.stages.base import Recording
+from babe_jax.restoration.tapes import combined
 
 
-class Colour(NamedTuple):
-    """Both are on the response's grid."""
-
-    response: np.ndarray
-    noise: np.ndarray
-    """What the raised bass may hold of steady noise, for the sampler to replace."""
+def look(recording: Recording) -> Tape | None:
+    """The audio with its colour, whose loudness the result is to have."""
+    return recording.audio if recording.added else None
 
 
-@jax.jit
-def _evidence(
-    profile: spectrum.Profile, noise_db: jax.Array, removed_db: jax.Array, statistics: Mapping[str, jax.Array]
-) -> tuple[jax.Array, jax.Array]:
-    with jax.default_matmul_precision("highest"):
-        return evidence(profile, jnp.maximum(noise_floor(profile), noise_db), removed_db, statistics)[:2]
-
-
-def survey_colour(
-    tape: Tape, passages: list[Passage], prior: Prior, noise: np.ndarray, removed: np.ndarray
-) -> tuple[Colour, Estimate]:
-    """As `survey`, for a recording that may also have lost its bass and gained resonances."""
-    clips = (read_faded(tape, p.start, prior.settings.length)[p.channel] for p in passages)
-    lows = bass.Bass(*np.mean([_measure(clip, sample_rate=tape.rate) for clip in clips], 0))
-    return _separate(mean_profile(tape, passages, prior), lows, statistics_of(prior), tape.rate, noise, removed)
-
-
-def _separate(
-    profile: spectrum.Profile,
-    lows: bass.Bass,
-    statistics: dict[str, Any],
-    rate: int,
-    noise: np.ndarray,
-    removed: np.ndarray,
-) -> tuple[Colour, Estimate]:
-    """Estimate the colour and the lowpass in turn, each with the other taken out."""
-    hz, bands_hz = grid_hz(rate), spectrum.CENTRES_HZ[: profile.levels.shape[1]]
-
-    def db_at(at_hz: np.ndarray, values: Any) -> Any:
-        return 20 * np.log10(np.interp(at_hz, hz, values) + 1e-20)
-
-    # Noise removal deepens the gaps, and what it left must not pass for music that comes and goes.
-    lows = lows._replace(swing=lows.swing - np.maximum(db_at(bass.CENTRES_HZ, removed) - lows.floor, 0))
-    gap, covariance = jax.device_get(_evidence(profile, db_at(bands_hz, noise), db_at(bands_hz, removed), statistics))
-    least_db = -np.asarray(_headroom(profile, lows, hz))
-    found = plain = estimate_filter(profile, statistics, sample_rate=rate, noise=noise, removed=removed)
-    for _ in range(ROUNDS):
-        lowpass_db = (1 - float(jnp.minimum(found.full_band, plain.full_band))) * db_at(hz, found.response)
-        colour_db = estimate_colour(gap, covariance, lows, lowpass_db, hz)
-        gains = 10 ** (colour_db / 20)
-        even = profile._replace(levels=profile.levels - db_at(bands_hz, gains))
-        found = estimate_filter(even, statistics, sample_rate=rate, noise=noise / gains, removed=removed / gains)
-    response = 10 ** (np.maximum(colour_db, least_db) / 20)
-    floor = 10 ** (np.interp(hz, bass.CENTRES_HZ, lows.floor, right=-np.inf) / 20)
-    colour = Colour(response.astype(np.float32), (floor * np.maximum(1 - response, 0)).astype(np.float32))
-    # Less middle makes a lowpass look like soft playing, but it is still there.
-    return colour, jax.device_get(
-        found._replace(noise=plain.noise, full_band=jnp.minimum(found.full_band, plain.full_band))
-    )
+def act(recording: Recording, audio: Tape) -> Recording:
+    assert recording.added
+    grid, top_hz = Grid(audio), recording.prior.settings.sample_rate / 2
+    owners = grid.owners(recording.sections, audio.channels)
+    lowpasses = [np.interp(grid.hz, section.hz, section.response) for section in recording.sections]
+    # The last row serves the frames that have no section. What lies above the prior's band is the recording's own.
+    highpasses = np.float32(grid.hz < top_hz) * (1 - np.array([*lowpasses, np.ones_like(grid.hz)], np.float32))
+    whole = combined(np.add, audio, recording.added)
+    highs = filtered(whole, lambda frames: highpasses[owners[:, frames]])
+    return dataclasses.replace(recording, audio=combined(np.subtract, whole, highs), added=highs)

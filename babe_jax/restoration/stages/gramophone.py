@@ -1,5 +1,6 @@
 """Run a gramophone denoiser over audio of any length and rate."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -10,15 +11,40 @@ import numpy as np
 from babe_jax.audio.tape import Tape
 from babe_jax.errors import BabeError
 from babe_jax.networks.gramophone import HOP, SAMPLE_RATE, GramophoneUNet, to_audio, to_spectrogram
-from babe_jax.priors.denoiser import Denoiser
+from babe_jax.priors.denoiser import Denoiser, load_denoiser
+from babe_jax.restoration.blockwise import normalise
+from babe_jax.restoration.channels import find_channels
+from babe_jax.restoration.stages.base import Recording
+from babe_jax.restoration.stages.hiss import without_hiss
+from babe_jax.restoration.stages.surface import mean_floor
 
 SEGMENT = 434 * HOP
 """Five seconds, as in the authors' training."""
 _EDGE, _FADE = 1024, 1024
 
 
+def look(recording: Recording) -> Denoiser | None:
+    return load_denoiser(recording.options.denoiser) if recording.options.denoiser else None
+
+
+def act(recording: Recording, denoiser: Denoiser) -> Recording:
+    surface = recording.findings.get("surface")
+    if not surface:
+        return recording
+    if not surface.hiss and "clicks" not in recording.findings:
+        return recording.noting("no surface noise was found, so the denoiser was not run; --denoise on runs it")
+    noisy, channels = normalise(recording.audio), find_channels(recording.audio, 1.0)
+    floor = mean_floor(noisy, rumble="rumble" in recording.acted) or surface
+    filtered, hiss = without_hiss(recording.audio, floor)
+    cleaned = apply_denoiser(denoiser, noisy.tape, channels.split(filtered) if surface.hiss else noisy.tape)
+    left = mean_floor(dataclasses.replace(noisy, tape=cleaned)) or floor
+    hiss = hiss._replace(after=np.minimum(noisy.level * np.sqrt(left.power), hiss.before))
+    recording = recording.repaired(noisy.replaced(cleaned), "removed the noise with the given denoiser")
+    return dataclasses.replace(recording, hiss=hiss)
+
+
 def apply_denoiser(denoiser: Denoiser, noisy: Tape, otherwise: Tape) -> Tape:
-    """`noisy` has a deviation of about 1. Above the network's band, the result is taken from `otherwise`."""
+    """`noisy` has an RMS of about 1. Above the network's band, the result is taken from `otherwise`."""
     low = otherwise.resampled(SAMPLE_RATE)
     change = Tape(SAMPLE_RATE, noisy.channels)
     for block in _segments(denoiser, noisy.resampled(SAMPLE_RATE)):

@@ -5,14 +5,20 @@ wide (an attack), and the gains come from that estimate, not from the noisy spec
 which part the partials, and with short ones, which keep attacks sharp.
 """
 
+import dataclasses
 import functools
 from collections.abc import Iterable
 
 import numpy as np
 from scipy import ndimage
 
+from babe_jax.audio.tape import Tape
+from babe_jax.dsp.frames import analyse, frame_size, power_of, synthesise
+from babe_jax.restoration.blockwise import normalise
+from babe_jax.restoration.findings import Hiss
 from babe_jax.restoration.floor import Floor
-from babe_jax.restoration.frames import analyse, frame_size, power_of, synthesise
+from babe_jax.restoration.stages.base import Recording
+from babe_jax.restoration.stages.surface import mean_floor
 
 MARGIN_FRAMES = 8
 """So many times `frame_size` at either end of a block are not usable."""
@@ -24,6 +30,26 @@ _LONG_SHARE = 0.7
 _ATTACK_RATIO = 8
 _TOP_HZ = (10300, 10600)
 """The bundled priors end here. Higher up no new highs replace or hide what is left, so the filter is stricter."""
+
+
+def look(recording: Recording) -> Floor | None:
+    surface = recording.findings.get("surface")
+    if not surface or not surface.hiss:
+        return None
+    # Measured again, now that crackle no longer counts as hiss.
+    return mean_floor(normalise(recording.audio), rumble="rumble" in recording.acted) or surface
+
+
+def act(recording: Recording, floor: Floor) -> Recording:
+    audio, hiss = without_hiss(recording.audio, floor)
+    return dataclasses.replace(recording.repaired(audio, "removed hiss"), hiss=hiss)
+
+
+def without_hiss(audio: Tape, floor: Floor) -> tuple[Tape, Hiss]:
+    noisy = normalise(audio)
+    before = noisy.level * np.sqrt(floor.power)
+    cleaned = noisy.repaired(MARGIN_FRAMES, lambda block: suppress_hiss(block, audio.rate, floor))
+    return cleaned, Hiss(floor.hz, before, before * least_gain(floor.hz))
 
 
 def least_gain(hz: np.ndarray) -> np.ndarray:
