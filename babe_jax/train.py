@@ -23,7 +23,9 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--config", required=True, type=Path, metavar="FILE", help="such as configs/maestro.py")
-    parser.add_argument("--workdir", metavar="FOLDER", help="for checkpoints and logs (default: runs/CONFIG)")
+    parser.add_argument(
+        "--workdir", metavar="FOLDER", help="or gs://BUCKET/FOLDER, for checkpoints and logs (default: runs/CONFIG)"
+    )
     parser.add_argument("--show", action="store_true", help="print the config, with the flags applied, and exit")
     hosts = parser.add_argument_group("several processes")
     hosts.add_argument("--distributed", action="store_true", help="find the others through Slurm, Open MPI or the TPU")
@@ -41,18 +43,19 @@ def _train(argv: Sequence[str] | None) -> int:
     if args.show:
         print(config.to_json(indent=2, ensure_ascii=False))
         return 0
-    if args.workdir is not None and (not args.workdir or "://" in args.workdir):
-        raise BabeError(f"--workdir must be a folder, not {args.workdir!r}; mount a bucket to use one")
     from babe_jax.commands.cache import enable_compilation_cache
+    from babe_jax.priors.run import locate
     from babe_jax.training import hosts
 
+    workdir = locate(f"runs/{args.config.stem}" if args.workdir is None else args.workdir)
     hosts.connect(args.distributed, args.coordinator, args.processes, args.process_id)
     enable_compilation_cache()
+    hosts.keep_cache_only_if_shared()
     from babe_jax.training.checkpoints import hide_late_callbacks
     from babe_jax.training.loop import train
 
     hide_late_callbacks()
-    return train(config, Path(args.workdir or f"runs/{args.config.stem}").expanduser())
+    return train(config, workdir)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

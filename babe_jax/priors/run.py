@@ -1,20 +1,30 @@
-"""A training folder: WORKDIR/checkpoints/STEP holds one Orbax tree, which appears whole or not at all."""
+"""A training folder, on a disk or in a bucket. WORKDIR/checkpoints/STEP appears whole or not at all.
 
+In format 2 it holds one Orbax tree under default/, as `CheckpointManager` lays it out. In format 1 it is that tree.
+"""
+
+import contextlib
 import dataclasses
+import importlib.util
 import json
-from pathlib import Path
+import os
+from collections.abc import Iterator
 from typing import Any
 
+import fsspec.config
 import jax
 import jax.numpy as jnp
 import numpy as np
 import orbax.checkpoint as ocp
+from etils import epath
 
 from babe_jax.errors import BabeError
 from babe_jax.priors.file import settings_from_dict
 from babe_jax.priors.prior import Prior
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+BUCKET = "gs://"
+Location = str | os.PathLike[str]
 
 
 @dataclasses.dataclass
@@ -46,30 +56,71 @@ class Checkpoint:
         return cls(**about, arrays={name: part for name, part in tree.items() if name != "header"})
 
 
-def checkpointer() -> ocp.StandardCheckpointer:
-    """An asynchronous checkpointer that waits for no other process: each holds the whole state."""
+def in_bucket(workdir: Location) -> bool:
+    return os.fspath(workdir).startswith(BUCKET)
+
+
+def locate(workdir: Location) -> epath.Path:
+    """The absolute form, which Orbax needs."""
+    text = os.fspath(workdir)
+    if not in_bucket(text):
+        if not text or "://" in text:
+            raise BabeError(f"a training folder must be a folder or {BUCKET}BUCKET/FOLDER, not {text!r}")
+        return epath.Path(os.path.realpath(os.path.expanduser(text)))
+    if not all(text.removeprefix(BUCKET).rstrip("/").partition("/")):
+        raise BabeError(f"a training folder in a bucket has the form {BUCKET}BUCKET/FOLDER, not {text!r}")
+    if importlib.util.find_spec("gcsfs") is None:
+        raise BabeError(f'{text} needs the gcs extra: pip install ".[gcs]"')
+    # By default gcsfs keeps a listing for ever, and would miss what TensorStore or a running trainer writes later.
+    fsspec.config.conf.setdefault("gcs", {}).setdefault("use_listings_cache", False)
+    return epath.Path(text)
+
+
+@contextlib.contextmanager
+def reaching(workdir: Location) -> Iterator[None]:
+    """Explain a bucket's failures, since those of its client have no common base class."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, BabeError) or not in_bucket(workdir):
+            raise
+        raise BabeError(f"cannot use {workdir} ({error!r:.200}); check the bucket's name and your access") from error
+
+
+def this_process_alone() -> ocp.options.MultiprocessingOptions:
+    """Orbax need wait for no other process, as each holds the whole state."""
     me = jax.process_index()
+    return ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
+
+
+def checkpointer() -> ocp.StandardCheckpointer:
     return ocp.StandardCheckpointer(
         async_options=ocp.AsyncOptions(create_directories_asynchronously=False),
-        multiprocessing_options=ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me}),
+        multiprocessing_options=this_process_alone(),
     )
 
 
-def list_checkpoints(workdir: Path) -> list[Path]:
-    """The finished ones, oldest first. Orbax gives an unfinished one a suffix."""
-    folders = (workdir.resolve() / "checkpoints").glob("*")
-    return sorted((folder for folder in folders if folder.name.isdecimal()), key=lambda folder: int(folder.name))
+def list_checkpoints(workdir: Location) -> list[epath.Path]:
+    """The finished ones, oldest first. An unfinished one has a suffix on a disk, and lacks a marker in a bucket."""
+    parent = locate(workdir) / "checkpoints"
+    with reaching(workdir):
+        folders = [folder for folder in parent.iterdir() if folder.name.isdecimal()] if parent.is_dir() else []
+        if in_bucket(workdir):
+            folders = list(filter(ocp.path.step.is_path_finalized, folders))
+    return sorted(folders, key=lambda folder: int(folder.name))
 
 
-def read_newest(workdir: Path) -> Checkpoint | None:
+def read_newest(workdir: Location) -> Checkpoint | None:
     folders = list_checkpoints(workdir)
     if not folders:
         return None
     try:
+        item = folders[-1] / "default"
+        tree = item if item.exists() else folders[-1]
         with checkpointer() as reader:
-            parts = reader.metadata(folders[-1]).item_metadata.tree
+            parts = reader.metadata(tree).item_metadata.tree
             target = jax.tree.map(lambda part: np.empty(part.shape, part.dtype), parts)
-            return Checkpoint.from_tree(reader.restore(folders[-1], target))
+            return Checkpoint.from_tree(reader.restore(tree, target))
     except BabeError as error:
         raise BabeError(f"cannot read the checkpoint {folders[-1]}: {error}") from error
     except Exception as error:  # Orbax raises plain Exceptions too.
@@ -79,7 +130,7 @@ def read_newest(workdir: Path) -> Checkpoint | None:
         raise BabeError(f"the checkpoint {folders[-1]} is unreadable ({error!r:.120}){advice}") from error
 
 
-def read_run(workdir: Path) -> Prior:
+def read_run(workdir: Location) -> Prior:
     """The newest EMA weights of a run, which may still be going."""
     checkpoint = read_newest(workdir)
     if checkpoint is None:

@@ -5,6 +5,7 @@ import difflib
 import json
 import math
 import runpy
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,21 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
+from babe_jax.networks.base import DTYPES, PRECISIONS
 from babe_jax.training.defaults import base_config
 
 _PREFIX = "--config."
 _CHOICES = {
     "data.corpus": ("folder", "split", "maestro", "cocochorales"),
     "data.ensemble": ("string", "woodwind", "brass", "random"),
-    "train.dtype": ("float32", "bfloat16"),
+    "train.dtype": DTYPES,
+    "train.precision": tuple(PRECISIONS),
     "train.optimizer": ("adam", "muon"),
     "prior.preset": ("paper", "fast"),
     "partials": ("measure", "harmonic", "stretched"),
 }
+_BEFORE_THEY_EXISTED = {"train.precision": "highest", "prior.focus": 0.0}
+"""What a checkpoint without one of these fields was trained with."""
 _RANGES: list[tuple[str, Callable[[float], bool], str]] = [
     (
         "positive",
@@ -55,13 +60,22 @@ def flatten(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def load_config(path: Path, flags: Sequence[str] = ()) -> ConfigDict:
-    """Run the file's `get_config()`, and apply flags of the form `--config.a.b=VALUE` or `--config.a.b VALUE`."""
+    """Run the file's `get_config()`, and apply flags of the form `--config.a.b=VALUE` or `--config.a.b VALUE`.
+
+    `ml_collections.config_flags` takes flags of that form too, but it refuses `steps=1e3` and any flag before
+    `--config`, reads `remat false` as true, and answers a misspelt field with a traceback.
+    """
     if not path.is_file():
         raise BabeError(f"there is no config file {path}; the project's are in the configs/ folder of its source")
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # So that it can import a network that lies beside it.
     try:
         config = ConfigDict(runpy.run_path(str(path))["get_config"]())
     except Exception as error:
         raise BabeError(f"cannot get a config from get_config() in {path}: {error!r}") from error
+    # A config of version 0.1.0 may spell out its fields, and not take them from `base_config`.
+    if isinstance(config.get("train"), ConfigDict) and "precision" not in config.train:
+        config.unlock().train.precision = base_config().train.precision
     words = iter(flags)
     for word in words:
         if not word.startswith(_PREFIX):
@@ -125,6 +139,8 @@ def _check(fields: dict[str, Any]) -> None:
 def compare(saved: dict[str, Any], config: ConfigDict) -> list[str]:
     """Describe what has changed since a checkpoint, and refuse changes that would make it another run."""
     old, new = dict(flatten(saved)), dict(flatten(json.loads(config.to_json())))
+    for fields, other in (old, new), (new, old):
+        fields |= {name: value for name, value in _BEFORE_THEY_EXISTED.items() if name in other and name not in fields}
     notes = []
     for name in sorted(old.keys() | new.keys()):
         if old.get(name) != new.get(name):

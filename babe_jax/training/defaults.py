@@ -26,6 +26,7 @@ def base_config(**fields: Any) -> ConfigDict:
                 "batch": 4,
                 "accumulate": 0,
                 "dtype": "float32",
+                "precision": "tf32",
                 "remat": False,
                 "optimizer": "adam",
                 "learning_rate": 2e-4,
@@ -58,6 +59,7 @@ def prior_config(**fields: Any) -> ConfigDict:
             "rho": 8.0,
             "level": 0.1,
             "preset": "paper",
+            "focus": 0.0,
         },
         noise={"sigma_min": 1e-5, "sigma_max": 10.0, "rho": 10.0},
     )

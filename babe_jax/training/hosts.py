@@ -1,5 +1,7 @@
 """Several processes: joining them, and keeping them of one mind when something fails."""
 
+import contextlib
+import secrets
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,7 +9,9 @@ from typing import Any, TypeVar
 import flax.serialization
 import jax
 import numpy as np
+from etils import epath
 from jax.experimental import multihost_utils
+from jax.experimental.compilation_cache import compilation_cache
 from tqdm import tqdm
 
 from babe_jax.errors import BabeError
@@ -40,6 +44,34 @@ def connect(detect: bool, coordinator: str | None, processes: int | None, proces
     except (ValueError, RuntimeError) as error:
         advice = "outside Slurm, Open MPI and TPU pods, pass --coordinator, --processes and --process-id"
         raise BabeError(f"cannot join the other processes ({error}); {advice}") from error
+
+
+def keep_cache_only_if_shared() -> None:
+    """Turn the compilation cache off unless every process sees process 0's. Call it before anything is compiled.
+
+    Only process 0 writes the cache. If it alone found a program there, the others would wait for ever for its part
+    of XLA's autotuning.
+    """
+    if jax.process_count() == 1:
+        return
+    folder = jax.config.values["jax_enable_compilation_cache"] and jax.config.values["jax_compilation_cache_dir"]
+    jax.config.update("jax_enable_compilation_cache", False)
+    token = multihost_utils.broadcast_one_to_all(np.int32(secrets.randbits(31)))
+    marker, seen = epath.Path(folder or ".") / f"shared-{token}", False
+    if folder and is_first():
+        with contextlib.suppress(OSError):
+            marker.parent.mkdir(parents=True, exist_ok=True)
+            marker.write_bytes(b"")
+    multihost_utils.sync_global_devices("the marker is written")
+    with contextlib.suppress(OSError):
+        seen = bool(folder) and marker.exists()
+    shared = bool(multihost_utils.process_allgather(np.bool_(seen)).all())
+    if seen and is_first():
+        marker.unlink(missing_ok=True)
+    if folder and not shared:
+        say("the compilation cache is off, as the processes do not share one; see JAX_COMPILATION_CACHE_DIR")
+    jax.config.update("jax_enable_compilation_cache", shared)
+    compilation_cache.reset_cache()  # JAX decides only once whether to use it.
 
 
 def is_first() -> bool:

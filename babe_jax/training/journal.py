@@ -15,6 +15,7 @@ from tensorboardX.proto.event_pb2 import Event, SessionLog
 from babe_jax.dsp.frames import analyse
 
 FORMAT_VERSION = 1
+METRICS = "metrics.jsonl"
 _WINDOW, _RANGE_DB = 1024, 100
 
 
@@ -36,7 +37,7 @@ class Journal:
     """
 
     def __init__(self, workdir: Path, step: int) -> None:
-        self._path = workdir / "metrics.jsonl"
+        self._path = workdir / METRICS
         with self._path.open("a+b") as file:
             file.seek(0)
             size = 0

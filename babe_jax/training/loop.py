@@ -5,16 +5,15 @@ import dataclasses
 import functools
 import logging
 import signal
-from pathlib import Path
 
 import jax
 import numpy as np
 from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
-from babe_jax.priors.run import Checkpoint
+from babe_jax.priors.run import Checkpoint, Location, locate
 from babe_jax.training import hosts
-from babe_jax.training.checkpoints import Saver, claim
+from babe_jax.training.checkpoints import Saver
 from babe_jax.training.data.batches import Batch, layout, training_batches, validation_batches
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
@@ -24,19 +23,20 @@ from babe_jax.training.stop import Stop
 from babe_jax.training.tasks.base import Model
 from babe_jax.training.tasks.table import find_task
 from babe_jax.training.watch import Watch
+from babe_jax.training.workdir import Workdir, claim
 
 
-def train(config: ConfigDict, workdir: Path) -> int:
+def train(config: ConfigDict, workdir: Location) -> int:
     """Train, or go on from the newest checkpoint. Returns 0 when finished, or 128 plus the signal that stopped it."""
     layout(config.train)
-    corpus = Corpus(config.data)
+    corpus, root = Corpus(config.data), locate(workdir)
     with contextlib.ExitStack() as stack:
         # Orbax logs a traceback for each failure that it also raises.
         stack.callback(logging.getLogger("absl").setLevel, logging.getLogger("absl").level)
         logging.getLogger("absl").setLevel(logging.CRITICAL)
-        hosts.together(lambda: stack.enter_context(claim(workdir)) if hosts.is_first() else None)
-        start = Checkpoint.from_tree(hosts.from_first(lambda: starting_point(config, corpus, workdir).to_tree()))
-        run = hosts.together(lambda: Run(config, corpus, workdir, start, stack))
+        folder = hosts.together(lambda: stack.enter_context(claim(root)) if hosts.is_first() else None)
+        start = Checkpoint.from_tree(hosts.from_first(lambda: starting_point(config, corpus, root).to_tree()))
+        run = hosts.together(lambda: Run(config, corpus, folder, start, stack))
         try:
             with run.stop.on_signals():
                 return run.go()
@@ -48,8 +48,15 @@ def train(config: ConfigDict, workdir: Path) -> int:
 
 
 class Run:
+    """Only process 0 has a `workdir`, and with it a saver and a watch."""
+
     def __init__(
-        self, config: ConfigDict, corpus: Corpus, workdir: Path, start: Checkpoint, stack: contextlib.ExitStack
+        self,
+        config: ConfigDict,
+        corpus: Corpus,
+        workdir: Workdir | None,
+        start: Checkpoint,
+        stack: contextlib.ExitStack,
     ) -> None:
         self.config, self.corpus, self.workdir, self.start = config, corpus, workdir, start
         self.task = task = find_task(config.task)(config, start.settings)
@@ -69,10 +76,11 @@ class Run:
         self.batch = self._next_batch() if self.step < config.train.steps else None
         self.update, self.score = make_step(task.loss, config), make_validation(task.loss, config)
 
-        self.saver, self.watch = Saver(workdir, config.train.keep), None
-        stack.callback(self.saver.wait)
-        if hosts.is_first():
-            self.watch = Watch(config, workdir, self.step)
+        self.saver: Saver | None = None
+        self.watch: Watch | None = None
+        if workdir:
+            self.saver = stack.enter_context(contextlib.closing(Saver(workdir.root, config.train.keep)))
+            self.watch = Watch(config, workdir.local, self.step)
             stack.callback(self._close_watch)
 
     def go(self) -> int:
@@ -109,7 +117,8 @@ class Run:
         train, pending = self.config.train, None
         for number in range(self.step, end):
             with self.stop.on_errors():
-                self.saver.check()
+                if self.saver:
+                    self.saver.check()
                 if number > self.start.step and not self.stop:
                     self.batch = self._next_batch()
             if self.stop and jax.process_count() == 1:
@@ -159,12 +168,13 @@ class Run:
                     self.watch.journal.audio(self.step, name, clip, self.task.sample_rate)
 
     def _save(self) -> None:
-        if self.step > self.saved_step and hosts.is_first():
+        if self.step > self.saved_step and self.saver:
             # Copies, because the next step reuses the state's memory while they are being written.
             weights, ema, optimizer = jax.tree.map(np.array, self.state)
             arrays = self.start.arrays | {"weights": weights, "ema": ema, "optimizer": jax.tree.leaves(optimizer)}
             with self.stop.on_errors():
                 self.saver.save(dataclasses.replace(self.start, step=self.step, skipped=self.skipped, arrays=arrays))
+            self._publish()
         self.saved_step = self.step
 
     def _finish(self) -> int:
@@ -172,9 +182,11 @@ class Run:
         if not diverged:
             self._save()
         self._log()
-        with self.stop.on_errors():
-            self.saver.wait()
+        if self.saver:
+            with self.stop.on_errors():
+                self.saver.wait()
         self._close_watch()
+        self._publish()
         hosts.together(self.stop.raise_error)
         if diverged:
             kept = f"the checkpoint of step {self.saved_step} is kept" if self.saved_step else "nothing was saved"
@@ -185,10 +197,20 @@ class Run:
         if self.step < self.config.train.steps:
             hosts.say(f"stopped at step {self.step}; run the same command to go on")
             return 128 + (self.stop.signal or signal.SIGTERM)
-        model = Model(jax.device_get(self.state.ema), self.start.settings, self.start.arrays["statistics"])
-        path = hosts.together(lambda: self.task.export(model, self.workdir) if hosts.is_first() else None)
+        path = hosts.together(lambda: self._export(self.workdir) if self.workdir else None)
         hosts.say(f"finished {self.step} steps, {self.skipped} of them skipped as not finite; wrote {path}")
         return 0
+
+    def _export(self, workdir: Workdir) -> Location:
+        model = Model(jax.device_get(self.state.ema), self.start.settings, self.start.arrays["statistics"])
+        path = self.task.export(model, workdir.local)
+        workdir.publish()
+        return workdir.address(path)
+
+    def _publish(self) -> None:
+        if self.workdir:
+            with self.stop.on_errors():
+                self.workdir.publish()
 
     def _close_watch(self) -> None:
         watch, self.watch = self.watch, None

@@ -1,14 +1,13 @@
 """Where a run starts from: its newest checkpoint, or step 0."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import jax
 from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
-from babe_jax.priors.run import Checkpoint, read_newest
+from babe_jax.priors.run import Checkpoint, Location, read_newest
 from babe_jax.training.config import compare
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.hosts import say
@@ -16,7 +15,7 @@ from babe_jax.training.step import State, make_optimizer, replicate
 from babe_jax.training.tasks.table import find_task
 
 
-def starting_point(config: ConfigDict, corpus: Corpus, workdir: Path) -> Checkpoint:
+def starting_point(config: ConfigDict, corpus: Corpus, workdir: Location) -> Checkpoint:
     checkpoint = read_newest(workdir)
     if checkpoint is None:
         model = find_task(config.task).begin(config, corpus)

@@ -10,6 +10,7 @@ import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
+from babe_jax.networks.base import PRECISIONS
 from babe_jax.training.data.batches import Batch
 
 AXIS = "devices"
@@ -42,7 +43,11 @@ def make_optimizer(train: ConfigDict) -> optax.GradientTransformation:
 
 
 def learning_rate(train: ConfigDict, step: int) -> np.float32:
-    """A linear rise, then a linear fall over the last `decay_share` of the run."""
+    """A linear rise, then a linear fall over the last `decay_share` of the run.
+
+    Optax's schedules compute on the device. Inside the step, one would compile the run's length into it, and outside,
+    reading one would wait for the step before. They also round otherwise, so older runs would not resume bit for bit.
+    """
     fall = (train.steps - step) / (train.decay_share * train.steps) if train.decay_share else 1.0
     return np.float32(train.learning_rate * min((step + 1) / max(train.warmup_steps, 1), fall, 1.0))
 
@@ -53,12 +58,13 @@ def replicate(tree: Any) -> Any:
     return jax.device_put(jax.tree.map(np.array, tree), sharding)
 
 
-def _stratified(loss: Loss, key: jax.Array, count: int) -> Callable[..., tuple[jax.Array, Scalars]]:
+def _stratified(loss: Loss, key: jax.Array, count: int, precision: str) -> Callable[..., tuple[jax.Array, Scalars]]:
     """Example i of `count` takes its position from slice i of [0, 1), which steadies small batches."""
 
     def example_loss(weights: Any, example: Any, index: jax.Array) -> tuple[jax.Array, Scalars]:
         position_key, loss_key = jax.random.split(jax.random.fold_in(key, index))
-        return loss(weights, example, loss_key, (index + jax.random.uniform(position_key)) / count)
+        with jax.default_matmul_precision(PRECISIONS[precision]):
+            return loss(weights, example, loss_key, (index + jax.random.uniform(position_key)) / count)
 
     return example_loss
 
@@ -77,7 +83,8 @@ def make_step(loss: Loss, config: ConfigDict) -> Any:
     optimizer, train = make_optimizer(config.train), config.train
 
     def step(state: State, batch: Batch, number: jax.Array, rate: jax.Array, halt: jax.Array) -> tuple[State, Outcome]:
-        example_loss = _stratified(loss, jax.random.fold_in(jax.random.key(config.seed), number), train.batch)
+        key = jax.random.fold_in(jax.random.key(config.seed), number)
+        example_loss = _stratified(loss, key, train.batch, train.precision)
 
         def part_loss(weights: Any, part: Batch) -> tuple[jax.Array, Scalars]:
             if len(part.indices) == 1:  # 40% faster on a CPU than a vmap over one.
@@ -113,7 +120,8 @@ def make_validation(loss: Loss, config: ConfigDict) -> Callable[[Any, list[Batch
     count = config.watch.validation_examples
 
     def score(weights: Any, batch: Batch) -> Scalars:
-        _, scalars = _stratified(loss, jax.random.fold_in(jax.random.key(config.seed), 2**31), count)(weights, *batch)
+        key = jax.random.fold_in(jax.random.key(config.seed), 2**31)
+        _, scalars = _stratified(loss, key, count, config.train.precision)(weights, *batch)
         return jax.lax.psum(_spread(scalars, batch.indices, count), AXIS)
 
     mapped = jax.pmap(score, AXIS, in_axes=(None, 0), out_axes=None)

@@ -109,6 +109,16 @@ def test_a_large_folder_holds_out_whole_files(tmp_path):
     assert (len(training), len(validation), len(training | validation)) == (18, 2, 20)
 
 
+def test_a_split_corpus_holds_out_its_validation_folder_and_nothing_else(tmp_path):
+    for name, hz in [("train/a", 100), ("train/deep/b", 200), ("validation/c", 300), ("test/d", 400), ("e", 500)]:
+        tone(tmp_path / f"{name}.wav", hz)
+    corpus = corpus_of(tmp_path, corpus="split", held_out=0.5)
+    assert [set().union(*map(pitches, draws(corpus, 20, split))) for split in (0, 1)] == [{100, 200}, {300}]
+    assert {track.span for tracks in corpus.splits for track in tracks} == {(0, 1)}
+    with pytest.raises(BabeError, match="no training audio .* train/ and validation/"):
+        corpus_of(tmp_path / "test", corpus="split").describe()
+
+
 def test_a_single_file_holds_out_its_end(tmp_path):
     soundfile.write(tmp_path / "ramp.wav", np.linspace(0, 1, 16000), 8000, "FLOAT")
     for path in (tmp_path, tmp_path / "ramp.wav"):

@@ -1,6 +1,10 @@
+import errno
 import logging
+import pathlib
+import re
 import shutil
 import struct
+import sys
 
 import jax
 import numpy as np
@@ -11,6 +15,7 @@ from babe_jax.errors import BabeError
 from babe_jax.priors import run
 from babe_jax.priors.load import load_prior
 from babe_jax.training import loop
+from babe_jax.training.config import load_config
 from babe_jax.training.defaults import base_config
 from babe_jax.training.step import learning_rate
 
@@ -126,6 +131,70 @@ def test_a_folder_gives_its_newest_ema_whatever_a_kill_left(trainer, copy):
     np.testing.assert_array_equal(taps, newest.arrays["ema"]["taps"])
     np.testing.assert_array_equal(taps, load_prior(copy / "prior.safetensors").weights["taps"])
     assert not np.array_equal(taps, newest.arrays["weights"]["taps"])
+    trainer.here(copy, train__steps=9, train__keep=2)
+    assert sorted(path.name for path in (copy / "checkpoints").iterdir()) == ["6", "9"]
+
+
+def test_a_run_in_format_1_goes_on_with_the_fields_that_it_lacked(
+    trainer, finished, copy, tmp_path, monkeypatch, capsys
+):
+    shutil.rmtree(copy / "checkpoints" / "6")
+    old, workdir = run.read_newest(copy), tmp_path / "old"
+    del old.config["train"]["precision"], old.config["prior"]["focus"]
+    with monkeypatch.context() as patch, run.checkpointer() as writer:
+        patch.setattr(run, "FORMAT_VERSION", 1)
+        writer.save(workdir / "checkpoints" / "3", old.to_tree())
+    trainer.here(workdir, train__keep=1)
+    assert "config.train.precision was 'highest' and is now 'tf32'" in capsys.readouterr().err
+    trainer.assert_same(workdir, finished)
+    assert [path.name for path in (workdir / "checkpoints").iterdir()] == ["6"]
+
+
+def test_a_folder_that_cannot_rename_directories_is_refused_at_the_start(trainer, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    monkeypatch.setattr(pathlib.Path, "rename", refuse)
+    monkeypatch.setattr(loop, "starting_point", lambda *_: pytest.fail("the run began"))
+    with pytest.raises(BabeError, match="cannot rename directories .* gs://"):
+        trainer.here(tmp_path)
+    assert not list((tmp_path / "checkpoints").iterdir())
+
+
+@pytest.mark.parametrize(("fields", "wanted"), [({}, "HIGH"), ({"train__precision": "highest"}, "HIGHEST")])
+def test_the_step_has_the_configs_precision_and_the_prior_keeps_its_own(trainer, finished, fields, wanted):
+    config, start = trainer.config(**fields), run.read_newest(finished)
+    batch = next(loop.training_batches(lambda rng: np.zeros(256, "f"), config, 0))
+    update = loop.make_step(loop.find_task("prior")(config, start.settings).loss, config)
+    lowered = update.lower(loop.place_state(start.arrays, config), batch, np.int32(0), np.float32(0), np.zeros(1, bool))
+    assert set(re.findall(r"dot_general.*precision = \[(\w+)", lowered.as_text())) == {wanted}
+    assert load_prior(finished).settings.precision == "highest"
+
+
+def test_a_config_brings_a_network_from_beside_it_and_sets_the_focus(trainer, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my_gain.py").write_text(
+        "import babe_jax, flax.linen as nn\n"
+        "@babe_jax.register_network('my_gain')\n"
+        "class Gain(babe_jax.Network):\n"
+        "    first: float = 0.0\n"
+        "    @nn.compact\n"
+        "    def __call__(self, scaled, c_noise):\n"
+        "        return self.param('gain', nn.initializers.constant(self.first), (1,)) * scaled\n"
+    )
+    (tmp_path / "mine.py").write_text(
+        "import my_gain\n"
+        "from babe_jax.training.defaults import prior_config\n"
+        "get_config = lambda: prior_config(prior={'network': 'my_gain', 'architecture': {'first': 0.0}})\n"
+    )
+    fields = {"prior__length": 256, "prior__focus": 0.5, "prior__architecture__first": 3, "data__measured_clips": 2}
+    flags = trainer.flags(
+        train__steps=2, train__warmup_steps=0, watch__validate_every=0, watch__sample_every=0, **fields
+    )
+    assert loop.train(load_config(tmp_path / "mine.py", flags), tmp_path / "run") == 0
+    prior = load_prior(tmp_path / "run" / "prior.safetensors")
+    assert (prior.settings.network, prior.settings.focus) == ("my_gain", 0.5)
+    assert 2.99 < prior.weights["gain"].item() < 3
 
 
 def test_a_checkpoint_replaced_while_it_is_read_gives_way_to_the_next(copy, monkeypatch):
@@ -139,9 +208,9 @@ def test_folders_that_cannot_be_read_are_explained(copy, tmp_path, monkeypatch):
         load_prior(tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(run, "FORMAT_VERSION", 0)
-        with pytest.raises(BabeError, match="it has format 1 and this version reads 0"):
+        with pytest.raises(BabeError, match="it has format 2 and this version reads 0"):
             load_prior(copy)
-    (copy / "checkpoints" / "6" / "manifest.ocdbt").write_bytes(b"rot")
+    (copy / "checkpoints" / "6" / "default" / "manifest.ocdbt").write_bytes(b"rot")
     with pytest.raises(BabeError, match="unreadable .* move it away to use the one of step 3"):
         load_prior(copy)
 

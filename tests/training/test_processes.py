@@ -74,6 +74,23 @@ def test_two_processes_resume_from_one_device(trainer, finished, tmp_path):
     trainer.assert_same(tmp_path, finished, ROUNDING)
 
 
+@pytest.mark.parametrize("shared", [True, False])
+def test_processes_use_the_compilation_cache_only_if_they_share_it(processes, tmp_path, shared):
+    program = f"""
+import sys, jax
+from babe_jax.training import hosts
+hosts.connect(False, "127.0.0.1:{processes.free_port()}", 2, int(sys.argv[1]))
+jax.config.update("jax_compilation_cache_dir", sys.argv[2])
+hosts.keep_cache_only_if_shared()
+jax.jit(lambda x: x + 1)(1)
+"""
+    folders = [tmp_path / "first", tmp_path / ("first" if shared else "second")]
+    commands = [[sys.executable, "-c", program, str(index), folder] for index, folder in enumerate(folders)]
+    log, _ = processes.finish(list(map(processes.spawn, commands)))
+    assert ("the compilation cache is off" in log) != shared
+    assert [path.name.startswith("jit__lambda") for path in folders[0].iterdir()] == [True] * shared
+
+
 @pytest.mark.slow
 def test_a_refusal_reaches_every_process(trainer, finished, tmp_path):
     workdir = shutil.copytree(finished, tmp_path / "run")
@@ -134,7 +151,7 @@ from babe_jax.training.tasks.prior import PriorTask
 toy.install()
 config = toy.get_config()
 config.data.path = {str(music)!r}
-begun = start.starting_point(config, Corpus(config.data), start.Path("absent"))
+begun = start.starting_point(config, Corpus(config.data), "absent")
 batch = next(batches.training_batches(lambda rng: np.zeros(256, "f"), config, 0))
 update = step.make_step(PriorTask(config, begun.settings).loss, config)
 state = start.place_state(begun.arrays, config)

@@ -8,10 +8,11 @@ import sys
 import flax.linen as nn
 import jax.numpy as jnp
 
-from babe_jax.networks import Network
+from babe_jax import Network, register_network
 from babe_jax.training.defaults import prior_config
 
 
+@register_network("toy")
 class Filter(Network):
     @nn.compact
     def __call__(self, scaled, c_noise):
@@ -22,16 +23,15 @@ class Filter(Network):
 
 
 def install(assign=setattr):
-    from babe_jax.priors import prior
-    from babe_jax.training.tasks import prior as prior_task
+    """Measuring the audio's spectrum would take longer than the run."""
+    from babe_jax.training.tasks import prior
 
-    assign(prior, "build_network", lambda kind, **fields: Filter(**fields))
-    assign(prior_task, "measure_statistics", lambda clips, rate: {})
+    assign(prior, "measure_statistics", lambda clips, rate: {})
 
 
 def get_config():
     return prior_config(
-        prior={"sample_rate": 8000, "length": 256},
+        prior={"network": "toy", "sample_rate": 8000, "length": 256},
         data={"measured_clips": 2, "gain_db": 3.0},
         train={"steps": 6, "batch": 8, "learning_rate": 0.01, "warmup_steps": 2, "ema": 0.9, "checkpoint_every": 3},
         watch={"log_every": 1, "validate_every": 0, "validation_examples": 6, "sample_every": 0},

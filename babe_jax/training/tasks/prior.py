@@ -27,7 +27,7 @@ from babe_jax.training.tasks.partials import STRETCH, measure_partials
 MEASURED_SECONDS = 6
 SAMPLE_STEPS = 32
 _PARTIALS_CLIPS = 64
-_START_PER_DEVIATION = 0.2 / 0.063
+_START_PER_SIGMA_DATA = 0.2 / 0.063
 """The paper's σ_start for the piano, over its σ_data."""
 
 
@@ -60,20 +60,20 @@ class PriorTask(Task):
 
         clips = _clips(corpus, settings.sample_rate, config.seed)
         # A short file comes padded with zeros, which are no part of the data.
-        deviation = float(np.sqrt(np.mean([np.var(np.trim_zeros(clip)) for clip in clips])))
-        gain = settings.sigma_data / deviation if start else 1.0
-        sigma_data = settings.sigma_data or deviation
-        say(f"the audio's deviation is {deviation:.4f}; training with sigma_data {sigma_data:.4f} and gain {gain:.2f}")
+        rms = float(np.sqrt(np.mean([np.var(np.trim_zeros(clip)) for clip in clips])))
+        gain = settings.sigma_data / rms if start else 1.0
+        sigma_data = settings.sigma_data or rms
+        say(f"the audio's RMS is {rms:.4f}; training with sigma_data {sigma_data:.4f} and gain {gain:.2f}")
         settings = dataclasses.replace(
             settings,
             sigma_data=sigma_data,
-            sigma_start=settings.sigma_start or _START_PER_DEVIATION * sigma_data,
+            sigma_start=settings.sigma_start or _START_PER_SIGMA_DATA * sigma_data,
             level=settings.level or sigma_data,
         )
         if "partials" in config and settings.network == "compact":
             settings = _with_partials(settings, config.partials, clips)
         statistics = measure_statistics((gain * clip for clip in clips), settings.sample_rate)
-        statistics["deviation"] = np.array(gain * deviation, np.float32)
+        statistics["deviation"] = np.array(gain * rms, np.float32)
         weights = start.weights if start else _initial_weights(_training_network(settings, config), config.seed)
         return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
 
@@ -115,7 +115,8 @@ class PriorTask(Task):
 
 def _training_network(settings: Settings, config: ConfigDict) -> Network:
     """Only a network that takes any length trains on crops of `data.length`."""
-    network = dataclasses.replace(settings, dtype=config.train.dtype, remat=config.train.remat).build()
+    train = config.train
+    network = dataclasses.replace(settings, dtype=train.dtype, precision=train.precision, remat=train.remat).build()
     return network.clone(length=config.data.length) if network.any_length and config.data.length else network
 
 
