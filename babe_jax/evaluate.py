@@ -24,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("estimates", type=Path, metavar="ESTIMATE_DIR")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the figures, and each file's, to FILE")
     parser.add_argument("--cnn14", type=Path, metavar="FILE", help="PANNs' CNN14 checkpoint, for the paper's FD")
+    parser.add_argument("--no-listeners", action="store_true", help="skip ViSQOL and Zimtohrli, which are slow")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--cutoff", type=float, default=3000.0, metavar="HZ", help="where the restored highs begin (default: 3000)")
     add(
@@ -42,6 +43,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from babe_jax.evaluation.degradations import FILTERS
     from babe_jax.evaluation.embedding import SPECTRAL
     from babe_jax.evaluation.folders import find_audio
+    from babe_jax.evaluation.listeners import MODELS, installed
     from babe_jax.evaluation.scores import MEASURES, summarise
 
     truths, estimates = find_audio(arguments.truth), find_audio(arguments.estimates)
@@ -75,6 +77,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     rows = [(name, tables.format_interval(name, value), MEASURES[name]) for name, value in summary.items()]
     print(tables.markdown(("measure", "value [95% interval]", "meaning"), rows))
     print(f"Pairs: {len(clips)}. Warnings: {len(warnings)}. Cutoff: {arguments.cutoff:g} Hz.")
+    if not arguments.no_listeners and (absent := [name for name in MODELS if name not in installed()]):
+        print(f'For {" and ".join(absent)}, install the listeners extra: pip install ".[listeners]"')
     print(printable(f"FD embedding: {embedding.name} ({embedding.description})."))
     if arguments.json:
         report: dict[str, Any] = {"version": FORMAT_VERSION} | {name: x.value for name, x in summary.items()}
@@ -92,7 +96,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 def _score(
     stem: str, truth: Path, estimate: Path, arguments: argparse.Namespace, embedding: "Embedding", warnings: list[str]
 ) -> "Scores":
-    from babe_jax.evaluation import folders, scores
+    from babe_jax.evaluation import folders, listeners, scores
     from babe_jax.evaluation.degradations import FILTERS
 
     clean, rate = folders.read_mono(truth)
@@ -102,6 +106,12 @@ def _score(
         clip = scores.score_clip(stem, clean, restored, rate, arguments.cutoff, embedding)
     except BabeError as error:
         raise BabeError(f"{truth}: {error}") from error
+    try:
+        clip.values.update(
+            listeners.opinions(clean, restored, rate, [] if arguments.no_listeners else listeners.installed())
+        )
+    except BabeError as error:
+        warnings.append(f"{truth}: {error}; the listener models are not summarised")
     if arguments.filter:
         try:
             response = folders.read_response(estimate.with_suffix(".json"), rate)

@@ -12,6 +12,8 @@ from babe_jax.evaluation.embedding import Embedding
 from babe_jax.evaluation.statistics import Interval, frechet_interval, mean_interval
 
 MEASURES = {
+    "visqol": "ViSQOL's model of a listener, from 1 to 5; higher is better",
+    "zimtohrli": "Zimtohrli's model of a listener, from 1 to 5; higher is better",
     "lsd": "log-spectral distance; lower is better",
     "fd": "distance between the two sets of embeddings; lower is better",
     "partials": "spectral peaks above the cutoff; 1 is exact, noise scores 0",

@@ -7,7 +7,7 @@ RATE = 22050
 
 
 def notes(seed, seconds=2.0):
-    """Four plucked notes a second, at a deviation of 0.05."""
+    """Four plucked notes a second, at an RMS of 0.05."""
     rng, time = np.random.default_rng(seed), np.arange(round(seconds * RATE)) / RATE
     audio = 1e-4 * rng.standard_normal(len(time))
     for onset in np.arange(0, seconds, 0.25):

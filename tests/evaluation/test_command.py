@@ -8,6 +8,7 @@ import pytest
 import soxr
 
 from babe_jax.evaluate import main
+from babe_jax.evaluation import listeners
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.metrics import log_spectral_distance
 from babe_jax.evaluation.tables import markdown
@@ -24,7 +25,8 @@ def folders(tmp_path):
     return tmp_path
 
 
-def evaluate(root, *flags, estimates="out"):
+def evaluate(root, *flags, estimates="out", listen=False):
+    flags += () if listen else ("--no-listeners",)
     assert main([str(root / "truth"), str(root / estimates), "--json", str(root / "s.json"), *flags]) == 0
     return json.loads((root / "s.json").read_text())
 
@@ -61,6 +63,37 @@ def test_whatever_can_be_restored_can_be_scored(folders, name, container, codec)
         frame.rate, frame.pts = RATE, 0
         file.mux([*stream.encode(frame), *stream.encode(None)])
     assert evaluate(folders)["files"]["a"]["level_db"] < 3
+
+
+def test_the_listener_models_rank_the_truth_over_muffled_audio_over_silence(folders):
+    for name in listeners.MODELS:
+        pytest.importorskip(name)
+    write(folders / "out/a.wav", CLIPS["a"])
+    write(folders / "out/b.take 2.wav", FILTERS["fir3k"].apply(CLIPS["b.take 2"], RATE))
+    write(folders / "out/disc/c.wav", 0 * CLIPS["disc/c"])
+    report = evaluate(folders, listen=True)
+    for name in ("visqol", "zimtohrli"):
+        same, muffled, silent = (report["files"][stem][name] for stem in CLIPS)
+        assert 5 >= same > 4.5 > muffled > silent >= 1
+        assert report[name] == pytest.approx((same + muffled + silent) / 3)
+
+
+def test_without_the_listener_models_the_rest_is_scored(folders, capsys, monkeypatch):
+    for name in listeners.MODELS:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert {"lsd", "visqol", "zimtohrli"} & evaluate(folders, listen=True).keys() == {"lsd"}
+    assert "install the listeners extra" in capsys.readouterr().out
+
+
+def test_listeners_hear_a_long_pair_in_pieces_and_skip_silence(folders, monkeypatch):
+    monkeypatch.setattr(listeners, "MODELS", {"visqol": lambda truth, estimate: len(truth) / listeners.RATE})
+    monkeypatch.setattr(listeners, "installed", lambda: ["visqol"])
+    for side in ("truth", "out"):
+        write(folders / side / "a.wav", np.pad(CLIPS["a"], (0, 23 * RATE)))
+        write(folders / side / "disc/c.wav", CLIPS["disc/c"][:5000])
+    report = evaluate(folders, listen=True)
+    assert report["files"]["a"]["visqol"] == 8 and "visqol" not in report
+    assert "c.wav: it is shorter than 1 s" in report["warnings"][0]
 
 
 def test_every_mismatch_is_named(folders, capsys):
@@ -107,7 +140,7 @@ def test_filters_are_scored_from_reports(folders):
 def test_bad_input_is_one_line(folders, capsys, monkeypatch, damage, flags, message):
     monkeypatch.chdir(folders)
     damage(folders)
-    assert main(["truth", "out", *flags]) == 1
+    assert main(["truth", "out", "--no-listeners", *flags]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("error: ")
     assert message in line
@@ -115,7 +148,10 @@ def test_bad_input_is_one_line(folders, capsys, monkeypatch, damage, flags, mess
 
 def test_it_runs_without_jax(folders):
     script = "import sys; from babe_jax.evaluate import main; sys.exit(main(sys.argv[1:]) or 'jax' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script, folders / "truth", folders / "out"]).returncode == 0
+    assert (
+        subprocess.run([sys.executable, "-c", script, folders / "truth", folders / "out", "--no-listeners"]).returncode
+        == 0
+    )
 
 
 def test_text_stays_text_in_a_table():
