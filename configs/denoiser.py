@@ -3,7 +3,7 @@
 python -m babe_jax.train --config=configs/denoiser.py --config.data.path=my_music --workdir=runs/denoiser
 
 The noise is simulated; add --config.denoiser.noise_path=FOLDER to use recordings of it too. This size needs an
-accelerator, and has never been trained with this code.
+accelerator.
 """
 
 from ml_collections import ConfigDict

@@ -2,8 +2,8 @@
 
 python -m babe_jax.train --config=configs/maestro.py --config.data.path=maestro-v3.0.0 --workdir=runs/maestro
 
-The paper's 850 000 steps took four days on one A100 of 80 GB. Its values are those in babe_jax/training/defaults.py,
-and --show prints them.
+At 25.7 TFLOP a step and 40% of the peak in TF32, it takes an estimated 4.0 days on one A100, as the paper's run did.
+Its values are those in babe_jax/training/defaults.py, and --show prints them.
 """
 
 from ml_collections import ConfigDict

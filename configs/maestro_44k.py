@@ -2,8 +2,8 @@
 
 python -m babe_jax.train --config=configs/maestro_44k.py --config.data.path=maestro-v3.0.0 --workdir=runs/maestro_44k
 
-An eighth octave keeps the lowest band at 86 Hz; its level's size is this project's choice. Expect about five days on
-one A100 of 80 GB, scaled from maestro.py by the operation count.
+An eighth octave keeps the lowest band at 86 Hz; its level's size is this project's choice.
+At 33.7 TFLOP a step and 40% of the peak in TF32, it takes an estimated 5.3 days on one A100.
 """
 
 from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
 python -m babe_jax.train --config=configs/smoke.py --config.data.path=my_audio --workdir=runs/smoke
 
-Any folder of audio will do. On two CPU cores it checkpoints within 30 seconds.
+Any folder of audio will do.
 """
 
 from ml_collections import ConfigDict

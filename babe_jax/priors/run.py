@@ -94,6 +94,7 @@ def this_process_alone() -> ocp.options.MultiprocessingOptions:
 
 
 def checkpointer() -> ocp.StandardCheckpointer:
+    """Writes and reads a single tree, as in format 1."""
     return ocp.StandardCheckpointer(
         async_options=ocp.AsyncOptions(create_directories_asynchronously=False),
         multiprocessing_options=this_process_alone(),
@@ -117,10 +118,10 @@ def read_newest(workdir: Location) -> Checkpoint | None:
     try:
         item = folders[-1] / "default"
         tree = item if item.exists() else folders[-1]
-        with checkpointer() as reader:
-            parts = reader.metadata(tree).item_metadata.tree
-            target = jax.tree.map(lambda part: np.empty(part.shape, part.dtype), parts)
-            return Checkpoint.from_tree(reader.restore(tree, target))
+        # A `CheckpointManager` would read format 2 alone.
+        reader = ocp.StandardCheckpointHandler(multiprocessing_options=this_process_alone())
+        target = jax.tree.map(lambda part: np.empty(part.shape, part.dtype), reader.metadata(tree).tree)
+        return Checkpoint.from_tree(reader.restore(tree, args=ocp.args.StandardRestore(target)))
     except BabeError as error:
         raise BabeError(f"cannot read the checkpoint {folders[-1]}: {error}") from error
     except Exception as error:  # Orbax raises plain Exceptions too.

@@ -3,7 +3,7 @@
 python -m experiments.accelerators.benchmark [PART...]
 
 Each part runs in a process of its own, from an empty compilation cache, and is followed by its peak memory.
-Speeds are compared with the best float32 matrix product rate in the same process.
+Speeds are compared with the best float32 matmul rate in the same process.
 """
 
 import argparse

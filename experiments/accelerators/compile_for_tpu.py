@@ -2,12 +2,14 @@
 
 pip install --target build/libtpu --no-deps "libtpu==0.0.42.*"
 PYTHONPATH=build/libtpu unshare -rn python -m experiments.accelerators.compile_for_tpu --quick
+PYTHONPATH=build/libtpu unshare -rn python -m experiments.accelerators.compile_for_tpu --prior piano
 
-Flags of the trainer's form apply to both programs: --config.train.dtype=bfloat16, --config.train.remat=true.
+With --prior it compiles that prior's fast sampler instead. Flags of the trainer's form apply to the config.
 The exit status is 1 if a program does not compile or does not fit.
 """
 
 import argparse
+import functools
 import importlib.util
 import os
 import sys
@@ -20,25 +22,28 @@ from jax.experimental import topologies
 
 from babe_jax.commands import cli
 from babe_jax.errors import BabeError
+from babe_jax.priors.load import load_prior
 from babe_jax.training.config import load_config
-from experiments.accelerators.programs import PROGRAMS, SMALL, Program
+from experiments.accelerators.cycles import cycles_by_kind
+from experiments.accelerators.programs import PROGRAMS, SMALL, Program, sampler_of
 
 
 class Chip(NamedTuple):
     topology: str
     options: dict[str, Any]
     memory_bytes: float
+    clock_hz: float
 
 
 CHIPS = {
-    "v5e": Chip("v5e:2x2", {}, 16e9),
-    "v4": Chip("v4:2x2x1", {"chip_config_name": "megacore", "chips_per_host_bounds": (2, 2, 1)}, 32e9),
+    "v5e": Chip("v5e:2x2", {}, 16e9, 1.5e9),
+    "v4": Chip("v4:2x2x1", {"chip_config_name": "megacore", "chips_per_host_bounds": (2, 2, 1)}, 32e9, 1.05e9),
 }
 # Most of the compiler's time goes into the unrolled code of each tile, and a small scratch memory keeps tiles small.
 # The filter fit's running maximum aborts the compiler unless it has more than 4096 KiB.
 QUICK = {
     program: {"exec_time_optimization_effort": -1.0, "xla_tpu_scoped_vmem_limit_kib": kib}
-    for program, kib in (("training", 2048), ("sampler", 4352))
+    for program, kib in (("training", 2048), ("sampler", 4352), ("fast", 4352))
 }
 
 
@@ -57,17 +62,26 @@ def _isolated() -> bool:
     return len(Path("/proc/net/route").read_text().splitlines()) <= 1
 
 
-def measure(program: Program, options: dict[str, Any] | None) -> tuple[float, str]:
-    """The bytes that a chip must hold, and a table's cells."""
+def report(program: Program, chip: Chip, options: dict[str, Any] | None, saved: Path | None) -> float:
+    """Print the compiler's figures, and return the bytes that a chip must hold."""
     start = time.process_time()
     function, arguments = program
     compiled = function.lower(*arguments).compile(options)
-    memory = compiled.memory_analysis()
-    arrays = memory.argument_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes
-    parts = arrays, memory.temp_size_in_bytes, memory.generated_code_size_in_bytes
-    cells = [f"{size / 1e9:.2f}" for size in (*parts, sum(parts))]
-    cells += [f"{compiled.cost_analysis()['flops'] / 1e9:.0f}", f"{time.process_time() - start:.0f}"]
-    return sum(parts), " | ".join(cells)
+    print(f"  compiled in {time.process_time() - start:.0f} CPU-seconds")
+    memory, cost, text = compiled.memory_analysis(), compiled.cost_analysis(), compiled.as_text()
+    if saved:
+        saved.write_text(text)
+    sizes = {
+        "arrays": memory.argument_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes,
+        "temporaries": memory.temp_size_in_bytes,
+        "code": memory.generated_code_size_in_bytes,
+    }
+    print(f"  memory: {sum(sizes.values()) / 1e9:.2f} GB;", ", ".join(f"{k} {v / 1e9:.2f}" for k, v in sizes.items()))
+    print(f"  work: {cost['flops'] / 1e9:.1f} GFLOP, {cost['bytes accessed'] / 1e9:.2f} GB accessed")
+    cycles = cycles_by_kind(text)
+    shares = ", ".join(f"{kind} {count / cycles.total():.0%}" for kind, count in cycles.most_common(5))
+    print(f"  estimated time: {1e3 * cycles.total() / chip.clock_hz:.1f} ms; {shares}", flush=True)
+    return sum(sizes.values())
 
 
 def compile_all(arguments: argparse.Namespace, flags: list[str]) -> int:
@@ -75,21 +89,27 @@ def compile_all(arguments: argparse.Namespace, flags: list[str]) -> int:
     if arguments.small:
         config.unlock().prior.architecture = SMALL
     prepare_libtpu()
-    print("| chip | program | arrays, GB | temporaries, GB | code, GB | total, GB | GFLOP | CPU s to compile |")
-    print("|---" * 8 + "|", flush=True)
+    builders = {name: functools.partial(PROGRAMS[name], config) for name in arguments.programs}
+    if arguments.prior:
+        builders = {"fast": functools.partial(sampler_of, load_prior(arguments.prior), "fast")}
+    if arguments.save:
+        arguments.save.mkdir(parents=True, exist_ok=True)
     for name in arguments.chips:
         chip = CHIPS[name]
         devices = topologies.get_topology_desc(chip.topology, "tpu", **chip.options).devices
-        for program in arguments.programs:
-            options = QUICK[program] if arguments.quick else None
+        for program, build in builders.items():
+            print(f"{program} on a {name}:", flush=True)
+            options, saved = (
+                QUICK[program] if arguments.quick else None,
+                arguments.save and arguments.save / f"{program}.{name}.hlo",
+            )
             try:
-                size, cells = measure(PROGRAMS[program](config, devices), options)
+                size = report(build(devices), chip, options, saved)
             except jax.errors.JaxRuntimeError as error:
                 raise BabeError(f"{program} does not compile for {name}: {str(error)[:400]}") from error
-            print(f"| {name} | {program} | {cells} |", flush=True)
             if size > chip.memory_bytes:
                 raise BabeError(f"{program} does not fit a {name}; try --config.train.remat=true")
-    print("\nThe compiler counts a loop's body once, so the sampler's GFLOP are those of one of its 69 evaluations.")
+    print("The compiler counts a loop's body once, so a sampler's work and time include just one of its evaluations.")
     return 0
 
 
@@ -98,6 +118,8 @@ def main() -> int:
     parser.add_argument("--config", type=Path, default=Path("configs/maestro.py"))
     parser.add_argument("--chips", nargs="+", choices=CHIPS, default=list(CHIPS))
     parser.add_argument("--programs", nargs="+", choices=PROGRAMS, default=list(PROGRAMS))
+    parser.add_argument("--prior", metavar="NAME_OR_PATH", help="compile its fast sampler instead")
+    parser.add_argument("--save", type=Path, metavar="FOLDER", help="keep each program's optimised HLO there")
     parser.add_argument("--quick", action="store_true", help="low effort and small tiles: minutes, not hours")
     parser.add_argument("--small", action="store_true", help="a small U-Net, at the config's length")
     return cli.run(lambda: compile_all(*parser.parse_known_args()))

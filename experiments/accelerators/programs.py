@@ -1,4 +1,4 @@
-"""The trainer's step and the paper's sampler, traced on shapes alone, for devices that need not be present."""
+"""The trainer's step and the samplers, traced on shapes alone, for devices that need not be present."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,11 +10,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceShardin
 from ml_collections import ConfigDict
 
 import babe_jax
-from babe_jax.priors.file import settings_from_dict
+from babe_jax.priors.file import settings_to_dict
 from babe_jax.priors.prior import Prior, Settings
 from babe_jax.training.data.batches import Batch
 from babe_jax.training.step import AXIS, State, make_optimizer, make_step
-from babe_jax.training.tasks.prior import PriorTask
+from babe_jax.training.tasks.prior import provisional_settings
+from babe_jax.training.tasks.table import find_task
 
 Program = tuple[Any, tuple[Any, ...]]
 """A jitted function, and the shapes of its arguments."""
@@ -27,8 +28,9 @@ def training_step(config: ConfigDict, devices: Sequence[jax.Device]) -> Program:
     """One example on each device: the gradient, its sum over the devices, Adam and the EMA."""
     config = config.copy_and_resolve_references()
     config.train.batch = count = len(devices)
-    task = PriorTask(config, {"prior": config.prior.to_dict(), "gain": 1.0})
-    weights = _weights(task.prior)
+    settings = provisional_settings(config.prior)
+    task = find_task(config.task)(config, {"prior": settings_to_dict(settings), "gain": 1.0})
+    weights = _weights(settings)
     state = State(weights, weights, jax.eval_shape(make_optimizer(config.train).init, weights))
     batch = Batch(_array(count, 1, 1, task.length), _array(count, 1, 1, dtype=np.int32))
     arguments = state, batch, _array(dtype=np.int32), _array(), _array(count, dtype=np.bool_)
@@ -47,14 +49,20 @@ def training_step(config: ConfigDict, devices: Sequence[jax.Device]) -> Program:
 
 
 def sampler(config: ConfigDict, devices: Sequence[jax.Device]) -> Program:
-    """`babe_jax.sample` with its defaults, on one device: blind, 35 steps, with the VJP and the filter's fit."""
-    settings = settings_from_dict(config.prior.to_dict())
+    """The paper's sampler on the config's network: blind, 35 steps, with the VJP and the filter's fit."""
+    settings = provisional_settings(config.prior)
     settings = dataclasses.replace(settings, dtype=config.train.dtype, remat=config.train.remat)
+    return sampler_of(Prior(_weights(settings), settings), "paper", devices)
 
-    def sample(weights: Any, observed: jax.Array, seed: jax.Array) -> list[jax.Array]:
-        return jax.tree.leaves(babe_jax.sample(Prior(weights, settings), observed, jax.random.key(seed)))
 
-    arguments = _weights(settings), _array(settings.length), _array(dtype=np.uint32)
+def sampler_of(prior: Prior, preset: str, devices: Sequence[jax.Device]) -> Program:
+    """`babe_jax.sample` with its defaults, on one device."""
+
+    def sample(prior: Prior, observed: jax.Array, seed: jax.Array) -> list[jax.Array]:
+        return jax.tree.leaves(babe_jax.sample(prior, observed, jax.random.key(seed), preset=preset))
+
+    shapes = jax.tree.map(lambda array: _array(*array.shape, dtype=array.dtype), prior)
+    arguments = shapes, _array(prior.settings.length), _array(dtype=np.uint32)
     return jax.jit(sample, in_shardings=SingleDeviceSharding(devices[0])), arguments
 
 

@@ -20,7 +20,7 @@ from tests.seeded_weights import seeded_tensors
 REFERENCE = Path("tests/reference")
 FLOP = 4372e9
 """Of a forward pass and a VJP, with direct convolutions."""
-# The authors' PyTorch code: its share of the matrix product rate, and its time for a segment on 2 vCPUs.
+# The authors' PyTorch code: its share of the matmul rate, and its time for a segment on 2 vCPUs.
 AUTHORS_SHARE, AUTHORS_SECONDS = 0.39, 43 * 60
 EVALUATIONS = 2 * STEPS["paper"] - 1
 TIMED_STEPS = 2
@@ -38,7 +38,7 @@ def timed(function: Any, *arguments: Any, runs: int = 1) -> tuple[float, float, 
     return compiling, min(times), result
 
 
-def product_rate() -> float:
+def matmul_rate() -> float:
     matrices = [jnp.ones((size, size)) for size in (1024, 2048, 3072)]
     return max(2 * len(matrix) ** 3 / timed(jnp.matmul, matrix, matrix, runs=3)[1] for matrix in matrices)
 
@@ -53,10 +53,10 @@ def forward_and_vjp(prior: Prior, vectors: dict[str, np.ndarray], passes: int) -
 
         return jax.lax.fori_loop(0, passes, body, (vectors["noisy"], vectors["noisy"]))
 
-    before = product_rate()
+    before = matmul_rate()
     compiling, seconds, (denoised, vjp) = timed(loop, prior, vectors, passes)
-    rate, seconds = max(before, product_rate()), seconds / passes
-    print(f"matrix products: {rate / 1e9:.0f} GFLOP/s")
+    rate, seconds = max(before, matmul_rate()), seconds / passes
+    print(f"matmuls: {rate / 1e9:.0f} GFLOP/s")
     print(f"forward and VJP in a loop: {seconds:.1f} s, {FLOP / seconds / rate:.0%} of that rate")
     print(
         f"compiling: {compiling:.0f} s; {EVALUATIONS} evaluations, extrapolated: {EVALUATIONS * seconds / 60:.1f} min"
@@ -84,10 +84,10 @@ def fast_segment(prior: Prior, vectors: dict[str, np.ndarray]) -> None:
 
     compiling, seconds, _ = timed(sample, prior, vectors["denoised"])
     seconds *= STEPS["fast"] / TIMED_STEPS
-    authors = EVALUATIONS * FLOP / (AUTHORS_SHARE * product_rate())
+    authors = EVALUATIONS * FLOP / (AUTHORS_SHARE * matmul_rate())
     print(f"--preset fast, {STEPS['fast']} steps extrapolated from {TIMED_STEPS}: {seconds:.0f} s a segment")
     print(f"{AUTHORS_SECONDS / seconds:.1f} times as fast as the authors' 43 minutes; compiling: {compiling:.0f} s")
-    print(f"{authors / seconds:.1f} times as fast as their {AUTHORS_SHARE:.0%} of this run's matrix product rate")
+    print(f"{authors / seconds:.1f} times as fast as their {AUTHORS_SHARE:.0%} of this run's matmul rate")
 
 
 def main(part: str, size: str) -> None:

@@ -7,9 +7,11 @@ from babe_jax.priors.file import settings_from_dict
 from babe_jax.priors.prior import Settings
 from babe_jax.train import main
 from babe_jax.training.config import load_config
-from babe_jax.training.cost import cpu_warning, forward_flop
+from babe_jax.training.cost import a100_seconds, cpu_warning, forward_flop, step_flop
+from babe_jax.training.tasks.prior import provisional_settings
 
 CONFIGS = Path(__file__).parents[2] / "configs"
+CHORALES = ("cocochorales_strings", "cocochorales_woodwind", "cocochorales_brass")
 SMOKE = f"--config={CONFIGS / 'smoke.py'}"
 
 
@@ -34,7 +36,7 @@ def test_every_config_takes_the_common_flags_and_gives_its_command(path):
     assert (config.data.path, config.train.steps) == ("a b=c", 1000)
     assert f"python -m babe_jax.train --config=configs/{path.name}" in path.read_text()
     if "prior" in config:
-        assert settings_from_dict(config.prior.to_dict()).build().length == config.prior.length
+        assert provisional_settings(config.prior).build().length == config.prior.length
 
 
 def test_the_papers_values():
@@ -62,8 +64,24 @@ def test_a_full_size_config_says_its_cost_before_it_looks_for_data(failure):
 
 def test_the_cost_estimate():
     assert forward_flop(Settings().build()) == pytest.approx(2186e9, rel=0.15)
+    assert step_flop(Settings().build(), 1) == pytest.approx(6415e9, rel=0.01)  # As XLA counts the step.
     smoke = load_config(CONFIGS / "smoke.py")
-    assert cpu_warning(settings_from_dict(smoke.prior.to_dict()).build(), smoke.train) is None
+    assert cpu_warning(provisional_settings(smoke.prior).build(), smoke.train) is None
+
+
+@pytest.mark.parametrize("name", ["maestro", "maestro_44k", "folder", "finetune_unet", *CHORALES])
+def test_the_times_in_configs_and_docs_follow_from_the_flops(name):
+    config = load_config(CONFIGS / f"{name}.py")
+    network = (provisional_settings(config.prior) if "prior" in config else Settings()).build()
+    hours = a100_seconds(network, config.train) / 3600
+    time = f"{hours:.1f} hours" if hours < 10 else f"{hours / 24:.1f} days"
+    assert f"an estimated {time} on one A100" in " ".join((CONFIGS / f"{name}.py").read_text().split())
+    (row,) = (
+        line
+        for line in (CONFIGS.parent / "docs" / "training.md").read_text("utf-8").splitlines()
+        if line.startswith(f"| `{name}.py`")
+    )
+    assert f"| {step_flop(network, config.train.batch) / 1e12:.1f} | {time} |" in row
 
 
 @pytest.mark.parametrize(

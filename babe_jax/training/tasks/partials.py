@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
+from babe_jax.dsp.frames import analyse, power_of
 from babe_jax.networks.compact.combs import combs
 from babe_jax.networks.compact.network import PITCH_BINS, WINDOW
 
@@ -14,7 +15,7 @@ _PARTIALS = tuple(range(1, 21))
 
 def measure_partials(clips: Iterable[np.ndarray], rate: int) -> str:
     """The key of `STRETCH` whose combs catch more of the spectral peaks, each frame taking its best pitch."""
-    power = np.concatenate([signal.spectrogram(clip, rate, "hann", WINDOW, 0)[2].T[:, :PITCH_BINS] for clip in clips])
+    power = np.concatenate([power_of(analyse(clip, WINDOW, overlap=1))[:, :PITCH_BINS] for clip in clips])
     level = np.log(power + 1e-10 * power.mean())
     peaks = level - ndimage.uniform_filter1d(level, 41)
 

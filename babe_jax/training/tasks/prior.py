@@ -1,7 +1,6 @@
 """Train a diffusion prior with EDM's loss, from scratch (`config.prior`) or from another prior (`config.init`)."""
 
 import dataclasses
-import functools
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from ml_collections import ConfigDict
 
+from babe_jax.api import generate_audio
 from babe_jax.errors import BabeError
 from babe_jax.estimation.spectrum import measure_statistics
 from babe_jax.networks import Network
@@ -25,7 +25,7 @@ from babe_jax.training.tasks.base import Model, Task
 from babe_jax.training.tasks.partials import STRETCH, measure_partials
 
 MEASURED_SECONDS = 6
-SAMPLE_STEPS = 32
+SAMPLE_STEPS = 16
 _PARTIALS_CLIPS = 64
 _START_PER_SIGMA_DATA = 0.2 / 0.063
 """The paper's σ_start for the piano, over its σ_data."""
@@ -47,10 +47,8 @@ class PriorTask(Task):
         if config.get("init") == "":
             raise BabeError("pass --config.init=PRIOR, the prior to start from")
         start = load_prior(config.init) if "init" in config else None
-        try:
-            settings = start.settings if start else settings_from_dict(config.prior.to_dict())
-        except (TypeError, KeyError) as error:
-            raise BabeError(f"bad config.prior: {error}") from error
+        settings = start.settings if start else provisional_settings(config.prior)
+        unmeasured = [] if start else _unmeasured(config.prior)
         network = _training_network(settings, config)
         if jax.default_backend() == "cpu" and (warning := cpu_warning(network, config.train)):
             say(warning)
@@ -62,14 +60,14 @@ class PriorTask(Task):
         # A short file comes padded with zeros, which are no part of the data.
         rms = float(np.sqrt(np.mean([np.var(np.trim_zeros(clip)) for clip in clips])))
         gain = settings.sigma_data / rms if start else 1.0
-        sigma_data = settings.sigma_data or rms
+        sigma_data = rms if "sigma_data" in unmeasured else settings.sigma_data
         say(f"the audio's RMS is {rms:.4f}; training with sigma_data {sigma_data:.4f} and gain {gain:.2f}")
-        settings = dataclasses.replace(
-            settings,
-            sigma_data=sigma_data,
-            sigma_start=settings.sigma_start or _START_PER_SIGMA_DATA * sigma_data,
-            level=settings.level or sigma_data,
-        )
+        measured: dict[str, Any] = {
+            "sigma_data": rms,
+            "sigma_start": _START_PER_SIGMA_DATA * sigma_data,
+            "level": sigma_data,
+        }
+        settings = dataclasses.replace(settings, **{name: measured[name] for name in unmeasured})
         if "partials" in config and settings.network == "compact":
             settings = _with_partials(settings, config.partials, clips)
         statistics = measure_statistics((gain * clip for clip in clips), settings.sample_rate)
@@ -94,23 +92,23 @@ class PriorTask(Task):
         return path
 
     def samples(self, weights: Any) -> dict[str, np.ndarray]:
-        return {"generated": np.asarray(self._generate(weights))}
+        """From the same noise each time and without churn, so that samples differ only by what was learnt."""
+        settings = dataclasses.replace(self.prior, dtype=self.network.dtype, precision=self.network.precision)
+        key, sigma_max = jax.random.key(self.config.seed), self.config.noise.sigma_max
+        audio = generate_audio(Prior(weights, settings), key, steps=SAMPLE_STEPS, sigma_max=sigma_max, churn=0.0)
+        return {"generated": np.asarray(audio)}
 
-    @functools.cached_property
-    def _generate(self) -> Any:
-        """Euler's method from the same noise each time, so that samples differ only by what was learnt."""
-        network = self.network.clone(length=self.prior.length, remat=False)
-        sigmas = edm.schedule(SAMPLE_STEPS, self.config.noise.sigma_max, self.prior.sigma_min, self.prior.rho)
 
-        def generate(weights: Any) -> jax.Array:
-            def step(i: jax.Array, x: jax.Array) -> jax.Array:
-                clean = network.round_trip(edm.denoise(network, weights, x, sigmas[i]))
-                return clean + (x - clean) * sigmas[i + 1] / sigmas[i]
+def provisional_settings(prior: ConfigDict) -> Settings:
+    """A config's `prior` section, with the defaults in place of the zeros that are yet to be measured."""
+    try:
+        return settings_from_dict({name: x for name, x in prior.to_dict().items() if name not in _unmeasured(prior)})
+    except (TypeError, KeyError) as error:
+        raise BabeError(f"bad config.prior: {error}") from error
 
-            noise = jax.random.normal(jax.random.key(self.config.seed), (network.length,))
-            return jax.lax.fori_loop(0, SAMPLE_STEPS, step, sigmas[0] * noise)
 
-        return jax.jit(generate)
+def _unmeasured(prior: ConfigDict) -> list[str]:
+    return [name for name in ("sigma_data", "sigma_start", "level") if prior.get(name) == 0]
 
 
 def _training_network(settings: Settings, config: ConfigDict) -> Network:
