@@ -99,9 +99,10 @@ def _score(
     from babe_jax.evaluation import folders, listeners, scores
     from babe_jax.evaluation.degradations import FILTERS
 
-    clean, rate = folders.read_mono(truth)
+    faults: list[str] = []
+    clean, rate = folders.read_mono(truth, notes=faults)
     restored, notes = folders.read_estimate(estimate, clean, rate)
-    warnings += [f"{estimate}: {note}" for note in notes]
+    warnings += [f"{truth}: {fault}" for fault in faults] + [f"{estimate}: {note}" for note in notes]
     try:
         clip = scores.score_clip(stem, clean, restored, rate, arguments.cutoff, embedding)
     except BabeError as error:

@@ -29,9 +29,14 @@ def find_audio(folder: Path) -> dict[str, Path]:
     return {stem: paths[0] for stem, paths in found.items()}
 
 
-def read_mono(path: Path, sample_rate: int | None = None) -> tuple[np.ndarray, int]:
-    """The mean of the channels, resampled if `sample_rate` is given, and the file's own rate."""
-    tape, _ = read_audio(path)
+def read_mono(path: Path, sample_rate: int | None = None, notes: list[str] | None = None) -> tuple[np.ndarray, int]:
+    """The mean of the channels, resampled if `sample_rate` is given, and the file's own rate.
+
+    Whatever was wrong with the file is added to `notes`.
+    """
+    tape, origin = read_audio(path)
+    if notes is not None:
+        notes += origin.warnings
     blocks = tape.resampled(sample_rate or tape.rate).blocks()
     return np.concatenate([np.zeros(0, np.float32), *(block.mean(0) for block in blocks)]), tape.rate
 
@@ -41,8 +46,8 @@ def read_estimate(path: Path, truth: np.ndarray, sample_rate: int) -> tuple[np.n
 
     The truth is never changed, so that an estimate gains nothing by leaving out its end or its highs.
     """
-    estimate, own_rate = read_mono(path, sample_rate)
-    notes = []
+    notes: list[str] = []
+    estimate, own_rate = read_mono(path, sample_rate, notes)
     if own_rate != sample_rate:
         notes.append(f"the estimate is at {own_rate} Hz and was resampled to the truth's {sample_rate} Hz")
     missing = len(truth) - len(estimate)

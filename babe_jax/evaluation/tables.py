@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from babe_jax.commands.terminal import printable
 from babe_jax.evaluation.statistics import Interval
+from babe_jax.text import printable
 
 
 def escape(text: str) -> str:

@@ -45,7 +45,7 @@ def cut_clips(
 ) -> list[Clip]:
     """Write the chosen clips to `folder`. A limit takes random ones, from each recording in turn.
 
-    A recording's last, incomplete clip is dropped, unless it is the only one. `level` is the deviation of a whole
+    A recording's last, incomplete clip is dropped, unless it is the only one. `level` is the RMS of a whole
     recording, so soft passages stay soft.
     """
     ranked = []

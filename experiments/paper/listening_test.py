@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from babe_jax.text import printable
 
 from babe_jax.audio.atomic import check_writable
 from babe_jax.commands import cli
-from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.folders import find_audio, read_mono

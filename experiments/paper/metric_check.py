@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from babe_jax.text import printable
 from scipy import ndimage, signal
 
 from babe_jax.commands import cli
-from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores, tables
 from babe_jax.evaluation.degradations import FILTERS, Lowpass

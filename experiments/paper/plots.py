@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from babe_jax.text import printable
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -10,7 +11,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from babe_jax.commands.terminal import printable
 from babe_jax.evaluation.spectra import decibels, power_blocks
 from babe_jax.evaluation.statistics import Interval
 

@@ -19,11 +19,11 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from babe_jax.text import printable
 from tqdm import tqdm
 
 from babe_jax.api import SHORTEST
 from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_prior
-from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores
 from babe_jax.evaluation.degradations import FILTERS
@@ -54,7 +54,7 @@ def make_parser(name: str, description: str | None, *, split: str, limit: int | 
     add("--rows", nargs="+", default=["*"], metavar="ROW", help="the rows to run, by name or by a pattern with *")
     add("--seed", type=int, default=0, metavar="N", help="for the choice of clips and for the sampler (default: 0)")
     add("--seconds", type=float, metavar="S", help="shorter clips, for a quicker run (default: the prior's segment)")
-    add("--level", type=float, metavar="RMS", help="scale each recording to this deviation; MAESTRO's is near 0.06")
+    add("--level", type=float, metavar="RMS", help="scale each recording to this RMS; MAESTRO's is near 0.06")
     add("--cnn14", type=Path, metavar="FILE", help="PANNs' CNN14 checkpoint, for the paper's FD")
     add_prior_flags(parser)
     return parser

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import soxr
 
+from babe_jax.audio.read import read_audio
 from babe_jax.evaluate import main
 from babe_jax.evaluation import listeners
 from babe_jax.evaluation.degradations import FILTERS
@@ -107,6 +108,13 @@ def test_every_mismatch_is_named(folders, capsys):
     assert len(report["warnings"]) == 4
     assert report["files"]["a"]["partials"] > 0.99
     assert report["files"]["disc/c"]["lsd"] > 2
+
+
+@pytest.mark.parametrize("side", ["truth", "out"])
+def test_a_damaged_file_is_named(folders, side):
+    path = folders / side / "a.wav"
+    path.write_bytes(path.read_bytes()[:-4000])
+    assert evaluate(folders)["warnings"][0] == f"{path}: {read_audio(path)[1].warnings[0]}"
 
 
 def test_filters_are_scored_from_reports(folders):

@@ -1,11 +1,12 @@
 import pytest
 
-from babe_jax.networks.base import Network
+from babe_jax import Network, register_network
 from babe_jax.priors import prior
 from experiments.paper import run
 from tests.evaluation.signals import notes, write
 
 
+@register_network("shrinker")
 class Shrinker(Network):
     """F = 0 is the best denoiser of white noise. It leaves only the samplers to compile."""
 
@@ -15,8 +16,7 @@ class Shrinker(Network):
 
 @pytest.fixture
 def toy_prior(monkeypatch):
-    toy, build = prior.Prior({}, prior.Settings(network="toy", length=8192)), prior.build_network
-    monkeypatch.setattr(prior, "build_network", lambda kind, **f: Shrinker(**f) if kind == "toy" else build(kind, **f))
+    toy = prior.Prior({}, prior.Settings(network="shrinker", length=8192))
     monkeypatch.setattr(run, "load_chosen_prior", lambda _: toy)
     return toy
 
