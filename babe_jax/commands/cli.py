@@ -4,8 +4,8 @@ import os
 import sys
 from collections.abc import Callable
 
-from babe_jax.commands.terminal import printable
 from babe_jax.errors import BabeError
+from babe_jax.text import printable
 
 INTERRUPTED = 130
 

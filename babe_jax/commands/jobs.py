@@ -5,12 +5,13 @@ import dataclasses
 import hashlib
 import os
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from babe_jax.audio.atomic import check_writable
-from babe_jax.audio.formats import looks_like_audio
 from babe_jax.audio.write import EXTENSIONS, check_format
+from babe_jax.commands import pipes
+from babe_jax.commands.sources import find_sources
 from babe_jax.errors import BabeError
 
 REPORTS = (".json", ".png", ".html")
@@ -46,69 +47,86 @@ class Plan:
     jobs: list[Job]
     done: list[Job]
     refused: list[str]
+    left_out: list[str]
 
 
-def plan(
-    inputs: Sequence[str], output: str, *, report: bool, force: bool, excerpt: bool = False, difference: bool = False
-) -> Plan:
-    """Check every path before any work starts. A fault that concerns just one of several files is not raised."""
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What to take, and what to write for each input."""
+
+    report: bool = False
+    difference: bool = False
+    excerpt: bool = False
+    recursive: bool = False
+    force: bool = False
+    format: str | None = None
+    """An extension without its dot, for outputs that the user does not name."""
+
+    @property
+    def extension(self) -> str:
+        return f".{self.format or 'wav'}"
+
+
+def plan(inputs: Sequence[str], output: str, layout: Layout, spool: Path) -> Plan:
+    """Check every path before any work starts. A fault that concerns just one of several files is not raised.
+
+    Standard input and output become files in the folder `spool`.
+    """
     if not output or not all(inputs):
         raise BabeError("a path is empty")
-    paths, target = [Path(name) for name in inputs], Path(output)
-    sources, refused = _find_sources(paths)
-    if not sources:
-        raise BabeError("; ".join(refused))
+    if layout.extension not in EXTENSIONS:
+        raise BabeError(f"--format must be one of {' '.join(name[1:] for name in EXTENSIONS)}, not {layout.format!r}")
+    pipes.check_pipes(inputs, output, side_files=layout.report or layout.difference)
+    from_pipe, to_pipe = pipes.PIPE in inputs, output == pipes.PIPE
+    paths = [spool / "stdin"] if from_pipe else [Path(name) for name in inputs]
+    if from_pipe:
+        paths[0].touch()
+    if to_pipe:
+        output = str(spool / f"stdout{layout.extension}")
+    sources = find_sources(paths, Path(output), recursive=layout.recursive)
+    if not sources.places:
+        raise BabeError("; ".join([*sources.refused, *sources.left_out]))
     several = len(paths) > 1 or os.path.isdir(paths[0])
-    into_folder = several or os.path.isdir(target) or output.endswith(("/", os.sep)) or not target.suffix
-    if into_folder:
-        _check_folder(target, paths, output)
-        ending = ".excerpt.wav" if excerpt else ".wav"  # So that a trial is never taken for the finished file.
-        targets = [target / (stem + ending) for stem in _distinct_stems(sources)]
-    else:
-        check_format(target)
-        targets = [target]
 
-    result, protected = Plan([], [], refused), {_identity(source) for source in sources}
-    for source, audio in zip(sources, targets, strict=True):
-        reports = [audio.with_suffix(suffix) for suffix in REPORTS if report]
-        differences = tuple(audio.with_stem(audio.stem + ending) for ending in DIFFERENCES if difference)
-        job = Job(source, (audio, *reports), source.stat().st_size, differences)
+    result = Plan([], [], sources.refused, sources.left_out)
+    protected, claimed = set(map(_identity, sources.places)), dict[str, Path]()
+    for source, audio in _targets(sources.places, paths, output, layout, several).items():
+        reports = [audio.with_suffix(suffix) for suffix in REPORTS if layout.report]
+        differences = tuple(audio.with_stem(audio.stem + ending) for ending in DIFFERENCES if layout.difference)
+        job = Job(source, (audio, *reports), source.stat().st_size, differences, from_pipe, to_pipe)
         try:
-            for path in (*job.outputs, *job.difference):
-                if os.path.exists(path) and _identity(path) in protected:
+            for path in (*job.outputs, *differences):
+                redirected = from_pipe and pipes.is_standard_input(path)
+                if redirected or (os.path.exists(path) and _identity(path) in protected):
                     raise BabeError(f"{path} is an input, and inputs are never overwritten")
-            if several and not force and os.path.isfile(audio):
+                if (other := claimed.setdefault(_fold(str(path)), source)) != source:
+                    raise BabeError(f"{source} and {other} would both be written to {path}; rename one")
+            if several and not layout.force and os.path.isfile(audio):
                 result.done.append(job)
                 continue
-            for path in (*job.outputs, *job.difference):
-                check_writable(path, force=force)
+            for path in (*job.outputs, *differences):
+                check_writable(path, force=layout.force)
             result.jobs.append(job)
         except BabeError as error:
-            refused.append(str(error))
+            result.refused.append(str(error))
+    if from_pipe and result.jobs:
+        pipes.receive(paths[0])
     return result
 
 
-def _find_sources(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    sources: dict[Path, Path] = {}
-    refused = []
-    for path in paths:
-        try:
-            found = sorted(filter(_looks_like_audio, path.iterdir())) if path.is_dir() else [path]
-        except OSError as error:
-            refused.append(f"{path}: {error.strerror}")
-            continue
-        if not found:
-            refused.append(f"{path}: there are no sound files directly in this folder")
-        for source in found:
-            if os.path.exists(source):
-                sources.setdefault(source.parent.resolve() / source.name, source)
-            else:
-                refused.append(f"{source}: there is no such file or folder")
-    return list(sources.values()), refused
-
-
-def _looks_like_audio(path: Path) -> bool:
-    return looks_like_audio(path) and not path.is_dir()
+def _targets(
+    places: Mapping[Path, Path], inputs: Sequence[Path], output: str, layout: Layout, several: bool
+) -> dict[Path, Path]:
+    """The audio file for each source."""
+    target = Path(output)
+    if not (several or os.path.isdir(target) or output.endswith(("/", os.sep)) or not target.suffix):
+        check_format(target)
+        if layout.format and target.suffix.lower() != layout.extension:
+            raise BabeError(f"--format {layout.format} contradicts the name {target}")
+        return dict.fromkeys(places, target)
+    _check_folder(target, inputs, output)
+    ending = ".excerpt" * layout.excerpt + layout.extension  # So that a trial is never taken for the finished file.
+    return {source: target / places[source] / (stem + ending) for source, stem in _distinct_stems(places).items()}
 
 
 def _check_folder(folder: Path, inputs: Sequence[Path], as_typed: str) -> None:
@@ -120,16 +138,17 @@ def _check_folder(folder: Path, inputs: Sequence[Path], as_typed: str) -> None:
     check_writable(folder / ".babe", force=True)
 
 
-def _distinct_stems(sources: Sequence[Path]) -> list[str]:
-    """Each stem, lengthened where it is shared. The order of the inputs does not matter, so a rerun agrees."""
-    stems = [source.stem for source in sources]
+def _distinct_stems(places: Mapping[Path, Path]) -> dict[Path, str]:
+    """Each stem, lengthened where a folder has it twice. The inputs' order does not matter, so a rerun agrees."""
+    stems = {source: source.stem for source in places}
     for attempt in range(3):
-        counts = collections.Counter(map(_fold, stems))
-        for i, source in enumerate(sources):
-            if counts[_fold(stems[i])] > 1:
+        names = {source: _fold(f"{places[source]}/{stem}") for source, stem in stems.items()}
+        counts = collections.Counter(names.values())
+        for source, name in names.items():
+            if counts[name] > 1:
                 folder = source.parent.resolve()
                 digest = hashlib.sha256(os.fsencode(folder / source.name)).hexdigest()[:8]
-                stems[i] = (source.name, f"{folder.name}-{source.name}", f"{source.name}-{digest}")[attempt]
+                stems[source] = (source.name, f"{folder.name}-{source.name}", f"{source.name}-{digest}")[attempt]
     return stems
 
 

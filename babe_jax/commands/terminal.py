@@ -3,18 +3,15 @@
 import contextlib
 import signal
 import threading
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import TypeVar
 
+from babe_jax.text import printable
+
+__all__ = ["interruptibly", "printable", "termination_interrupts"]
+
 Result = TypeVar("Result")
-_UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
-
-
-def printable(text: str) -> str:
-    """One line without control codes or undecodable bytes, whatever a file's name holds."""
-    return "".join("\ufffd" if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in text)
 
 
 @contextlib.contextmanager

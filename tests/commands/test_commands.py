@@ -1,10 +1,12 @@
 """The restore and generate commands as a user meets them, with a stand-in for the prior."""
 
+import io
 import json
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from babe_jax import generate, restore, restore_audio
 from babe_jax.__main__ import COMMANDS, main
 from babe_jax.audio.read import read_audio
 from babe_jax.commands import batch
+from tests.audio.media import encode, sweep
 from tests.standin import PRIOR, RATE, piano
 
 ROOT = Path(__file__).parents[2]
@@ -106,6 +109,110 @@ def test_a_folder_goes_on_after_a_bad_file_and_a_rerun_skips_what_is_done(babe):
     assert "3 restored" in babe("restore", "in", "-o", "out", "--force")[1]
 
 
+def tree(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
+
+
+def test_a_folder_gives_every_readable_file_and_names_the_rest(babe):
+    save("in/a.wav").rename("in/TRACK01")
+    encode(Path("in/film.avi"), "pcm_s16le", sweep(0.1), video="mpeg4")
+    save("in/side b/c.wav"), save("in/.d.wav"), Path("in/notes.txt").write_text("words"), os.mkfifo("in/pipe")
+    status, said = babe("restore", "in", "-o", "out")
+    assert status == 0 and tree("out") == ["TRACK01.wav", "film.wav"]
+    for line in ("notes.txt, pipe (not sound)", "side b (a subfolder, which --recursive takes)", ".d.wav (hidden)"):
+        assert f"in: left out {line}" in said
+
+
+def test_recursive_mirrors_the_tree_but_not_its_own_output(babe):
+    for name in ("in/a.wav", "in/x/a.wav", "in/x/y/a.wav", "in/x/y/a.aiff"):
+        save(name)
+    Path("in/x/loop").symlink_to("..")
+    for count in ("4 restored, 0 skipped", "0 restored, 4 skipped"):
+        status, said = babe("restore", "in", "-o", "in/new", "--recursive", "--format", "flac")
+        assert status == 0 and count in said and "left out x/loop" in said
+        assert tree("in/new") == ["a.flac", "x/a.flac", "x/y/a.aiff.flac", "x/y/a.wav.flac"]
+
+
+def test_a_folder_of_folders_suggests_recursive(babe):
+    Path("in").mkdir()
+    status, said = babe("restore", save("in/x/a.wav").parents[1], "-o", "out")
+    assert status == 1 and "--recursive" in said
+
+
+def test_a_difference_file_never_takes_the_name_of_another_output(babe):
+    status, said = babe("restore", save("a.added.wav"), save("a.wav"), "-o", "out", "--difference")
+    assert status == 1 and "would both be written to out/a.added.wav" in said and "a.wav" not in names("out")
+
+
+@pytest.fixture
+def piped(babe, monkeypatch, tmp_path):
+    """Like `babe`, with `content` on standard input. It also returns standard output."""
+
+    def run(content, *words):
+        with monkeypatch.context() as patch:
+            patch.setattr(tempfile, "tempdir", str(spool))
+            patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+            patch.setattr(sys, "stdout", io.TextIOWrapper(output := io.BytesIO()))
+            result = *babe("restore", *words), output.getvalue()
+        assert not names(spool)
+        return result
+
+    (spool := tmp_path / "spool").mkdir()
+    return run
+
+
+class Unseekable:
+    """A writer cannot go back to state the length in what it has sent down a pipe."""
+
+    def __init__(self):
+        self.content = b""
+
+    def write(self, data):
+        self.content += data
+        return len(data)
+
+
+@pytest.mark.parametrize(
+    ("kind", "codec"),
+    [("wav", "pcm_s16le"), ("flac", "flac"), ("aiff", "pcm_s16be"), ("au", "pcm_s16be"), ("matroska", "flac")],
+)
+def test_standard_input_to_standard_output(piped, kind, codec):
+    stream = encode(Unseekable(), codec, sweep(0.2), kind=kind)
+    status, said, output = piped(stream.content, "-", "-o", "-", "--denoise", "off")
+    assert status == 0 and "warning" not in said and names() == ["spool"] and output.startswith(b"RIFF")
+    np.testing.assert_allclose(soundfile.read(io.BytesIO(output))[0], sweep(0.2), atol=1e-4)
+
+
+def test_a_pipe_on_one_side_only(piped):
+    content = save("a.wav").read_bytes()
+    assert piped(b"", "a.wav", "-o", "-", "--format", "flac")[2].startswith(b"fLaC")
+    assert piped(content, "-", "-o", "out")[::2] == (0, b"") and names("out") == ["stdin.wav"]
+
+
+@pytest.mark.parametrize(("content", "cause"), [(b"", "standard input is empty"), (b"words " * 99, "not audio")])
+def test_a_failure_sends_nothing_down_the_pipe(piped, content, cause):
+    status, said, output = piped(content, "-", "-o", "-")
+    assert (status, output) == (1, b"") and cause in said
+
+
+def test_a_file_on_standard_input_is_not_overwritten(babe, monkeypatch):
+    with save("a.wav").open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        status, said = babe("restore", "-", "-o", "a.wav", "--force")
+    assert status == 1 and "never overwritten" in said
+
+
+def test_a_reader_that_leaves_early_and_a_terminal_get_one_line(babe, monkeypatch):
+    for cause, (theirs, ours) in (("Broken pipe", os.pipe()), ("not written to a terminal", os.openpty())):
+        if not os.isatty(theirs):
+            os.close(theirs)
+        with open(ours, "w") as stream, monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", stream)
+            status, said = babe("restore", save("a.wav"), "-o", "-")
+        assert status == 1 and cause in said and said.count("error: ") == 1
+    os.close(theirs)
+
+
 def test_an_unforeseen_failure_costs_only_its_own_file(babe, monkeypatch):
     monkeypatch.setattr(batch, "read_audio", lambda path: 1 / 0 if path.stem == "a" else read_audio(path))
     status, said = babe("restore", save("a.wav"), "gone.wav", save("b.wav"), "-o", "out")
@@ -153,13 +260,19 @@ def test_a_name_cannot_drive_the_terminal(babe):
         ("in -o out --seed -1", "seed"),
         ("in -o out --excerpt 0", "positive"),
         ("in -o out --start 1", "needs --excerpt"),
+        ("in -o out --format xyz", "--format must be one of"),
+        ("in/a.wav -o b.wav --format flac", "contradicts"),
+        ("in/a.wav -o new.wav --difference", "new.added.wav exists"),
+        ("in -o -", "takes a single file"),
+        ("in/a.wav -o - --report", "cannot go with -o -"),
+        ("in/a.wav - -o out", "the only input"),
     ],
     ids=lambda text: text[:40],
 )
 def test_a_mistake_is_named_before_the_work_and_changes_nothing(babe, no_work, words, cause):
     Path("link.wav").symlink_to(save("in/a.wav", np.zeros((9, 3))))
     Path("empty").mkdir()
-    for name in ("old.wav", "old.json"):
+    for name in ("old.wav", "old.json", "new.added.wav"):
         Path(name).write_text("old")
     before = {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
     status, said = babe("restore", *words.split())
