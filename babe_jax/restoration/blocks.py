@@ -80,6 +80,7 @@ def block_starts(frames: int, prior: Prior) -> range:
 def plan(recording: Recording) -> list[Stretch]:
     """The sections that need the prior, with the blocks that the result or its excerpt needs."""
     wanted = [section for section in recording.sections if recording.options.equalize or not section.full_band]
+    wanted = [section for section in wanted if section.level > 0]
     if not wanted or not (seen := survey(recording.audio, recording.prior)):
         return []
     stretches = [_stretch(recording, seen, section) for section in wanted]

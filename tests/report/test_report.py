@@ -11,6 +11,7 @@ from babe_jax.report import audition
 from babe_jax.report.write import Subject, write_reports
 from babe_jax.restoration.findings import Findings
 from babe_jax.restoration.options import Options
+from tests.restoration.test_sections import section
 
 RATE = 22050
 NAME = """<img src=x onerror="window.hacked=1"></title></script><script>window.hacked=1</script>&amp;'$name 夜.wav"""
@@ -53,8 +54,10 @@ def page(tmp_path_factory):
         denoised=False,
         notes=(NAME,),
         warnings=(NAME,),
+        sections=(section(0, 62, None), section(62, 70, 600)),
     )
-    subject = Subject(NAME, tape(tone(440)), tape(tone(440) + tone(5000)), findings, Options(), 60)
+    before, after, difference = tone(440) + tone(2000), tone(440) + tone(5000), (tape(tone(2000)), tape(tone(5000)))
+    subject = Subject(NAME, tape(before), tape(after), findings, Options(), 60, difference)
     write_reports(subject, *(folder / name for name in ("a.json", "a.png", "a.html")))
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
@@ -84,10 +87,15 @@ def test_markup_in_names_stays_text(page):
 
 
 def test_the_page_is_whole_and_needs_nothing_else(page):
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 1000)") == [True] * 3
-    assert page.locator("svg polyline").count() == 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 1000)") == [True] * 5
+    assert page.locator("svg polyline").count() == 5
     assert "plausible, not recovered fact" in page.inner_text("body") and "600 Hz" in page.inner_text("dl")
     assert not page.complaints
+
+
+def test_the_sections_are_listed(page):
+    first, second = page.locator("#sections tbody tr").all_inner_texts()
+    assert "full band" in first and "1:02.0 to 1:10.0" in second and "600 Hz" in second
 
 
 def test_it_switches_between_before_and_after_while_it_plays(page):
@@ -96,6 +104,10 @@ def test_it_switches_between_before_and_after_while_it_plays(page):
     page.click("#before")
     until(page, "hears(440) && !hears(5000)")
     assert page.is_visible("#before-view") and not page.is_visible("#after-view")
+    page.click("#removed")
+    until(page, "hears(2000) && !hears(440) && !hears(5000)")
+    page.keyboard.press("d")
+    until(page, "hears(5000) && !hears(440) && !hears(2000)")
     page.keyboard.press("a")
     until(page, "hears(440) && hears(5000)")
     page.click("#play")

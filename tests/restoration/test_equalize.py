@@ -38,6 +38,14 @@ def test_bass_returns_and_a_resonance_goes_at_the_same_level():
     assert findings.equalized and at_120 < -8 and at_1200 > 2 and 1500 < findings.cutoff_hz < 5000
 
 
+def test_strength_scales_the_new_highs_and_not_the_equaliser():
+    none, usual, double = (equalized(through_horn(CLEAN), strength=strength).audio for strength in (0, 1, 2))
+    for other in (none, double):
+        assert relative_error(band(other, 60, 1400), band(usual, 60, 1400)) < 0.02
+    assert balance_db(double, 6000, 9000) == pytest.approx(balance_db(usual, 6000, 9000) + 6, abs=0.5)
+    assert balance_db(none, 6000, 9000) < balance_db(usual, 6000, 9000) - 15
+
+
 def test_without_equalizing_a_resonance_stays_but_does_not_pass_for_bright_playing():
     db = 15 / (1 + (3 * (HZ / 1800 - 1800 / HZ)) ** 2) - 10 * np.log10((1 + (300 / HZ) ** 6) * (1 + (HZ / 2520) ** 12))
     horn = np.fft.irfft(np.fft.rfft(CLEAN) * 10 ** (db / 20))

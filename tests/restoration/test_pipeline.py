@@ -2,13 +2,24 @@ import numpy as np
 
 from babe_jax import restore_audio
 from tests.measures import band, level_db
-from tests.standin import PRIOR, RATE, piano
+from tests.standin import PRIOR, RATE, GaussianNetwork, piano
 
 
 def test_a_given_cutoff_leaves_no_ridge_where_the_recording_still_has_content():
     clean = piano("clean", 3)
     restored = restore_audio(clean, RATE, prior=PRIOR, cutoff_hz=1570).audio
     assert level_db(band(restored, 1500, 1700)) < level_db(band(clean, 1500, 1700)) + 6
+
+
+def test_a_recording_too_short_to_measure_its_noise_says_so():
+    assert "too short" in restore_audio(piano()[:2000], RATE, prior=PRIOR, denoise="on").findings.notes[0]
+
+
+def test_a_prior_for_coloured_noise_is_left_the_hiss(monkeypatch):
+    noisy = piano("clean", 3) + 0.01 * np.random.default_rng(0).standard_normal(3 * RATE)
+    assert "hiss" in restore_audio(noisy, RATE, prior=PRIOR).findings.repairs
+    monkeypatch.setattr(GaussianNetwork, "coloured", True, raising=False)
+    assert "hiss" not in restore_audio(noisy, RATE, prior=PRIOR).findings.repairs
 
 
 def test_highs_that_hiss_buried_are_generated_though_no_filter_took_them():

@@ -65,6 +65,11 @@ class Recording:
         return self.options.preset or self.prior.settings.preset
 
     @property
+    def coloured(self) -> bool:
+        """Whether the prior takes noise of any colour, and so removes the hiss itself as it generates the highs."""
+        return bool(self.priors) and self.preset == "fast" and getattr(self.prior.settings.build(), "coloured", False)
+
+    @property
     def rate(self) -> int:
         """The result's. It does not depend on which prior is chosen, so the sides of an album agree."""
         return max([self.source.rate, *(prior.settings.sample_rate for prior in self.priors.values())])

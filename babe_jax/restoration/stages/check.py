@@ -28,8 +28,8 @@ MOST_LOSS_DB = 6.0
 NEARBY_SECONDS = 2.0
 STEADY_SECONDS = 1.5
 """A sound that holds its level so long may be hiss or hum."""
-BRIEF_SECONDS = 0.5
-"""One that lasts less than half of this may be a click, or a crack with its thump."""
+BRIEF_SECONDS = 0.4
+"""One that lasts less than this may be a click, or a crack with its thump."""
 LOUD_DB, QUIET_DB = -15.0, -30.0
 """Relative to the recording's loud passages. A loss counts only above the first, and no change below the second."""
 HEARD_HZ = (150, 4000)
@@ -82,14 +82,17 @@ def look(recording: Recording) -> Faults | None:
     quiet = np.quantile(levels.audio, 0.95, axis=1).max() * 10 ** (QUIET_DB / 10)
     too_loud = _db(levels.added / (nearby(levels.audio) + quiet)[..., None]) - MOST_ADDED_DB
     too_sharp = 2 * _db(levels.added_peak / (nearby(levels.audio_peak) + np.sqrt(quiet))) - MOST_PEAK_DB
+    # Only a spike is turned down at all frequencies. What lasts is left to the octaves.
+    too_sharp *= levels.added_peak > 2 * lasting(levels.added_peak)
     excess_db = np.maximum(too_loud, too_sharp[..., None]).clip(0)
 
     source, repaired, result = map(lasting, (levels.heard_source, levels.heard_audio, levels.heard_result))
     changed = np.abs(_db((result + quiet + 1e-30) / (repaired + quiet + 1e-30))) > MOST_CHANGE_DB
-    # Steady noise can be no louder than the lowest level that the input holds for long.
-    music = source - ndimage.grey_opening(source, (1, frames(STEADY_SECONDS)))
+    # Steady noise keeps near the lowest level that the input holds for long.
+    music = levels.heard_source - 2 * ndimage.grey_opening(source, (1, frames(STEADY_SECONDS)))
     loud = music > np.quantile(source, 0.95, axis=1).max() * 10 ** (LOUD_DB / 10)
-    lost = loud & (repaired < music * 10 ** (-MOST_LOSS_DB / 10))
+    missing = loud & (levels.heard_audio < music * 10 ** (-MOST_LOSS_DB / 10))
+    lost = ndimage.binary_opening(missing, np.ones((1, frames(BRIEF_SECONDS)), bool))
     if not (excess_db > 0).any() and not changed.any() and not lost.any():
         return None
 
