@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterator, Mapping
 import jax
 from tqdm import tqdm
 
-from babe_jax.commands.terminal import printable
+from babe_jax.text import printable
 
 _LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 _LOG_SECONDS = 30

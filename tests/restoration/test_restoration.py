@@ -62,7 +62,8 @@ def test_pauses_stay_as_quiet_as_they_were(options, floor):
     audio = np.concatenate([music, np.zeros(RATE), music])
     audio += floor * np.random.default_rng(0).standard_normal(len(audio))
     pause = slice(int(1.52 * RATE), int(2.48 * RATE))
-    assert np.abs(restore(audio, RATE, **options).audio - audio)[pause].max() <= floor
+    restored, _, findings = restore(audio, RATE, **options)
+    assert np.abs(restored - audio)[pause].max() <= floor and not any("there" in line for line in findings.warnings)
 
 
 def test_a_long_silent_lead_in_does_not_move_the_filter_or_the_gain():

@@ -31,7 +31,7 @@ STEADY_SECONDS = 1.5
 BRIEF_SECONDS = 0.4
 """One that lasts less than this may be a click, or a crack with its thump."""
 LOUD_DB, QUIET_DB = -15.0, -30.0
-"""Relative to the recording's loud passages. A loss counts only above the first, and no change below the second."""
+"""Relative to the recording's loud passages. A change counts only above the first. A pause counts as the second."""
 HEARD_HZ = (150, 4000)
 _HEARD_SHARE = 0.7
 """Of the cutoff. Nearer to it, the level is meant to rise."""
@@ -87,11 +87,11 @@ def look(recording: Recording) -> Faults | None:
     excess_db = np.maximum(too_loud, too_sharp[..., None]).clip(0)
 
     source, repaired, result = map(lasting, (levels.heard_source, levels.heard_audio, levels.heard_result))
-    changed = np.abs(_db((result + quiet + 1e-30) / (repaired + quiet + 1e-30))) > MOST_CHANGE_DB
+    loud = np.quantile(source, 0.95, axis=1).max() * 10 ** (LOUD_DB / 10) + 1e-30
+    changed = np.abs(_db((result + loud) / (repaired + loud))) > MOST_CHANGE_DB
     # Steady noise keeps near the lowest level that the input holds for long.
     music = levels.heard_source - 2 * ndimage.grey_opening(source, (1, frames(STEADY_SECONDS)))
-    loud = music > np.quantile(source, 0.95, axis=1).max() * 10 ** (LOUD_DB / 10)
-    missing = loud & (levels.heard_audio < music * 10 ** (-MOST_LOSS_DB / 10))
+    missing = (music > loud) & (levels.heard_audio < music * 10 ** (-MOST_LOSS_DB / 10))
     lost = ndimage.binary_opening(missing, np.ones((1, frames(BRIEF_SECONDS)), bool))
     if not (excess_db > 0).any() and not changed.any() and not lost.any():
         return None
@@ -126,7 +126,8 @@ def act(recording: Recording, faults: Faults) -> Recording:
         return 10 ** (-3 * (at(excess_db, frames) @ shares) / 20) * (1 - heard(faults.changed, frames))
 
     if added and (excess_db.any() or faults.changed.any()):
-        added = filtered(added, kept)
+        # A filter rings, and where nothing was added, as in a pause, it must stay so.
+        added = combined(lambda less, all_of_it: less * (all_of_it != 0), filtered(added, kept), added)
     if faults.lost.any():
         removed = combined(lambda after, before: before - after, audio, recording.source.resampled(audio.rate))
         audio = combined(np.add, audio, filtered(removed, lambda frames: heard(faults.lost, frames)))
