@@ -112,8 +112,10 @@ def test_every_mismatch_is_named(folders, capsys):
 
 @pytest.mark.parametrize("side", ["truth", "out"])
 def test_a_damaged_file_is_named(folders, side):
-    path = folders / side / "a.wav"
-    path.write_bytes(path.read_bytes()[:-4000])
+    (folders / side / "a.wav").unlink()
+    write(path := folders / side / "a.flac", CLIPS["a"])
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) // 2] + bytes(300) + content[len(content) // 2 + 300 :])
     assert evaluate(folders)["warnings"][0] == f"{path}: {read_audio(path)[1].warnings[0]}"
 
 
