@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import fft
 
-from babe_jax.restoration.blockwise import normalise
+from babe_jax.restoration.segments import Segment, subtract
 from babe_jax.restoration.stages.base import Recording
 
 RUMBLE_HZ = 30
-_MARGIN_FRAMES = 4
+_SECONDS, _OVERLAP_SECONDS = 8.0, 1.0
 
 
 def look(recording: Recording) -> float | None:
@@ -17,10 +17,12 @@ def look(recording: Recording) -> float | None:
 
 
 def act(recording: Recording, corner_hz: float) -> Recording:
-    def highpass(block: np.ndarray) -> np.ndarray:
-        length = fft.next_fast_len(block.shape[1], real=True)
-        steepness = (fft.rfftfreq(length, 1 / recording.audio.rate) / corner_hz) ** 12
-        gains = (steepness / (1 + steepness)).astype(np.float32)
-        return fft.irfft(fft.rfft(block, length) * gains, length)[:, : block.shape[1]]
+    def rumble(segment: Segment) -> np.ndarray:
+        margin = segment.rate // 2
+        padded = np.pad(segment.audio, margin, "reflect", reflect_type="odd")
+        length = fft.next_fast_len(len(padded), real=True)
+        low = fft.rfft(padded, length)[: round(5 * corner_hz * length / segment.rate)]
+        low /= 1 + (np.arange(len(low)) * segment.rate / length / corner_hz) ** 12
+        return fft.irfft(low, length)[margin:][: len(segment.audio)]
 
-    return recording.repaired(normalise(recording.audio).repaired(_MARGIN_FRAMES, highpass), "removed rumble")
+    return recording.repaired(subtract(recording.audio, rumble, _SECONDS, _OVERLAP_SECONDS), "removed rumble")

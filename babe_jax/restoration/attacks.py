@@ -1,0 +1,44 @@
+"""Tell a struck instrument from damage: a castanet or a wood block rings at its own pitches, and a scratch does not."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from babe_jax.dsp.frames import power_of
+
+_WINDOW_SECONDS, _LEAD_SECONDS = 0.016, 0.002
+_LOWEST_HZ, _HIGHEST_HZ = 600, 12000
+_MEDIAN_BINS = 39
+_LEAST_SHARE = 0.25
+
+
+def tapered(size: int, share: float) -> np.ndarray:
+    """A window that is flat, except for `share` of its length at each end. `scipy.signal` is slow to import."""
+    return (
+        np.sin(np.pi / 2 * np.minimum(1, (0.5 - np.abs(np.linspace(-0.5, 0.5, size, dtype=np.float32))) / share)) ** 2
+    )
+
+
+def rings(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:
+    """Whether each burst has much of its energy in narrow peaks that are gone 50 ms later.
+
+    A note that merely happens to begin with the burst lasts longer, and does not count.
+    """
+    size, lead, lag = round(_WINDOW_SECONDS * rate), round(_LEAD_SECONDS * rate), max(1, round(rate / 44100))
+    hz = fft.rfftfreq(length := fft.next_fast_len(size, real=True), 1 / rate)
+    band = (hz > _LOWEST_HZ) & (hz < _HIGHEST_HZ)
+    # Of the difference, so that the bass does not leak into the band, and then weighted back.
+    places = onsets[:, None, None] - lead + size * np.array([0, -1, -2, 3, 4])[:, None] + np.arange(size)
+    rise = audio.take(places, mode="clip") - audio.take(places - lag, mode="clip")
+    power = (
+        power_of(fft.rfft(rise * tapered(size, lead / size), length)[..., band])
+        / np.sin(np.pi * hz[band] * lag / rate) ** 2
+    )
+    burst, before, after = power[:, 0], power[:, 1:3].mean(1), power[:, 3:].mean(1)
+    usual = ndimage.uniform_filter1d(np.maximum(before, after), 3)
+    pieces = np.lib.stride_tricks.sliding_window_view(
+        np.pad(burst, ((0, 0), (_MEDIAN_BINS // 2,) * 2), "reflect"), _MEDIAN_BINS, 1
+    )
+    broad = np.sort(pieces)[..., _MEDIAN_BINS // 2]
+    peaks = burst * (burst > np.maximum(10 * broad, 8 * usual))
+    share = peaks.sum(1) / ((burst - 2 * usual).clip(0).sum(1) + 1e-20)
+    return share > _LEAST_SHARE

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from babe_jax.training.data import record_noise
+from tests.measures import level_db
+from tests.noise.signals import RATE, beneath, white
+from tests.repairs.faults import DULL, MUSIC, left_db, repair, snare, untouched, wood_block
+
+CRACKLE = beneath(record_noise.crackle(np.random.default_rng(0), len(MUSIC), RATE), 22)
+CLICKS = beneath(record_noise.clicks(np.random.default_rng(0), len(MUSIC), RATE, per_second=3), 22)
+
+
+@pytest.mark.parametrize(("fault", "limit_db"), [(CRACKLE, -8), (CLICKS, -15)], ids=["crackle", "clicks"])
+def test_they_go_from_a_dull_and_noisy_record(fault, limit_db):
+    assert left_db("clicks", DULL, fault) < limit_db
+
+
+def test_hiss_alone_has_no_clicks():
+    assert untouched("clicks", DULL + white(len(DULL), 15, seed=2))
+
+
+@pytest.mark.parametrize("music", [DULL, MUSIC], ids=["dull", "clean"])
+@pytest.mark.parametrize(
+    "drum", [wood_block(), wood_block((2200, 3900), 0.003, 0.12), snare()], ids=["slow", "fast", "snare"]
+)
+def test_percussion_is_music(music, drum):
+    assert untouched("clicks", music + drum)
+
+
+def test_percussion_stays_while_the_crackle_around_it_goes():
+    drum = wood_block()
+    error = repair("clicks", DULL + drum + CRACKLE)[1] - DULL - drum
+    assert level_db(error) < level_db(CRACKLE) - 5 and abs(error @ drum) < 0.02 * (drum @ drum)
+
+
+def test_a_clean_part_is_left_alone():
+    audio = np.concatenate([MUSIC, MUSIC, MUSIC, DULL + CRACKLE, DULL + CRACKLE])
+    _, repaired = repair("clicks", audio)
+    assert np.array_equal(repaired[: 14 * RATE], audio[: 14 * RATE])
+    assert level_db(repaired[-len(DULL) :] - DULL) < level_db(CRACKLE) - 8

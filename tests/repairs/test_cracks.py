@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from tests.noise.signals import RATE
+from tests.repairs.faults import DULL, MUSIC, cracks, left_db, repair, snare, untouched, wood_block
+
+
+@pytest.mark.parametrize("music", [DULL, MUSIC], ids=["dull", "clean"])
+@pytest.mark.parametrize(("seconds", "thump_hz"), [(0.001, 90), (0.01, 60), (0.02, 35), (0.02, 0)])
+def test_the_bang_and_the_thump_go(music, seconds, thump_hz):
+    assert left_db("cracks", music, cracks(seconds, thump_hz)) < -15
+
+
+def test_they_are_counted_and_the_rest_is_kept():
+    damaged = DULL + cracks()
+    recording, audio = repair("cracks", damaged)
+    assert recording.notes == ("removed 8 cracks",)
+    assert recording.findings["cracks"].seconds == pytest.approx(0.37 + np.arange(8) * 60 / 78, abs=0.001)
+    assert np.array_equal(audio[: RATE // 3], damaged[: RATE // 3])
+
+
+def test_a_single_one_goes():
+    assert left_db("cracks", DULL, cracks() * (np.arange(len(DULL)) < RATE)) < -15
+
+
+@pytest.mark.parametrize("music", [DULL, MUSIC], ids=["dull", "clean"])
+@pytest.mark.parametrize(
+    "drum", [wood_block(), wood_block((900, 2100), 0.01, 0.8), snare()], ids=["high", "low", "snare"]
+)
+def test_percussion_is_music(music, drum):
+    assert untouched("cracks", music + drum)
