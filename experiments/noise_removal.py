@@ -1,4 +1,4 @@
-"""Score the noise removal on clean clips with simulated noise, and print docs/noise.md's table.
+"""Score the repairs on clean clips with simulated faults, and print a table.
 
 python -m experiments.noise_removal CLIPS [--denoiser PATH] [--only shellac]
 """
@@ -21,12 +21,37 @@ from babe_jax.training.data.corpus import sound_files
 
 RATE = 22050
 Noise = Callable[[np.random.Generator, int, int], np.ndarray]
+
+
+def hum(rng: np.random.Generator, length: int, rate: int) -> np.ndarray:
+    """Twelve harmonics of a mains frequency that drifts by 0.1%."""
+    hz = rng.choice([50, 60]) * (1 + 0.001 * np.sin(np.arange(length) / rate + rng.uniform(0, 7)))
+    phase = 2 * np.pi * np.cumsum(hz) / rate
+    audio = np.sum([rng.uniform(0.3, 1) / k * np.sin(k * phase + rng.uniform(0, 7)) for k in range(1, 13)], 0)
+    return audio / audio.std()
+
+
+def whistle(rng: np.random.Generator, length: int, rate: int) -> np.ndarray:
+    return np.sqrt(2) * np.sin(2 * np.pi * rng.uniform(1000, 10000) * np.arange(length) / rate)
+
+
+def cracks(rng: np.random.Generator, length: int, rate: int) -> np.ndarray:
+    """A bang and a thump on each turn of a 78."""
+    seconds = (np.arange(length) / rate + rng.random()) % (60 / 78)
+    bang = rng.standard_normal(length) * np.exp(-seconds / rng.uniform(0.002, 0.005))
+    audio = bang + np.exp(-seconds / rng.uniform(0.015, 0.04)) * np.sin(2 * np.pi * rng.uniform(30, 120) * seconds)
+    return audio / audio.std()
+
+
 # The noise, the signal-to-noise ratio in dB, and the frequency above which the music falls by 24 dB an octave.
 CONDITIONS: dict[str, tuple[Noise, float, float]] = {
     "acoustic": (record_noise.record_noise, 10, 2500),
     "shellac": (record_noise.record_noise, 20, 4000),
     "tape": (record_noise.hiss, 30, RATE),
     "clicks": (lambda rng, length, rate: record_noise.clicks(rng, length, rate, per_second=5), 25, RATE),
+    "cracks": (cracks, 10, 4000),
+    "hum": (hum, 20, RATE),
+    "whistle": (whistle, 35, RATE),
     "none": (record_noise.hiss, np.inf, RATE),
 }
 

@@ -8,7 +8,8 @@ from babe_jax.dsp.frames import power_of
 _WINDOW_SECONDS, _LEAD_SECONDS = 0.016, 0.002
 _LOWEST_HZ, _HIGHEST_HZ = 600, 12000
 _MEDIAN_BINS = 39
-_LEAST_SHARE = 0.25
+RINGS, RINGS_PLAINLY = 0.25, 0.55
+"""By chance, a burst of noise reaches the first share now and then, and the second hardly ever."""
 
 
 def tapered(size: int, share: float) -> np.ndarray:
@@ -18,8 +19,8 @@ def tapered(size: int, share: float) -> np.ndarray:
     )
 
 
-def rings(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:
-    """Whether each burst has much of its energy in narrow peaks that are gone 50 ms later.
+def ringing(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:
+    """The share of each burst's energy that lies in narrow peaks that are gone 50 ms later.
 
     A note that merely happens to begin with the burst lasts longer, and does not count.
     """
@@ -40,5 +41,4 @@ def rings(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:
     )
     broad = np.sort(pieces)[..., _MEDIAN_BINS // 2]
     peaks = burst * (burst > np.maximum(10 * broad, 8 * usual))
-    share = peaks.sum(1) / ((burst - 2 * usual).clip(0).sum(1) + 1e-20)
-    return share > _LEAST_SHARE
+    return peaks.sum(1) / ((burst - 2 * usual).clip(0).sum(1) + 1e-20)

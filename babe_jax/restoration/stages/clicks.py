@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
 from babe_jax.dsp.frames import analyse, frame_size, power_of
-from babe_jax.restoration.attacks import rings
+from babe_jax.restoration.attacks import RINGS, ringing
 from babe_jax.restoration.segments import Segment, sample, segments, subtract
 from babe_jax.restoration.stages.base import Recording
 
@@ -220,11 +220,11 @@ def _struck(audio: np.ndarray, size: np.ndarray, usual: np.ndarray, rate: int) -
     """The samples of percussion. Only the loudest outliers are worth the test."""
     onsets, heights = _events(size, np.flatnonzero(size.reshape(len(usual), -1) > 7 * np.sqrt(usual)[:, None]), rate)
     ranked, few = onsets[np.argsort(-heights)], 2 + 4 * len(audio) // rate
-    struck, ringing = np.zeros(len(audio), bool), rings(audio, ranked[:few], rate)
+    struck, rings = np.zeros(len(audio), bool), ringing(audio, ranked[:few], rate) > RINGS
     # A few clicks will seem to ring by chance, where the music happens to flare up.
-    if ringing.sum() < max(2, 0.3 * len(ringing)):
+    if rings.sum() < max(2, 0.3 * len(rings)):
         return struck
-    for onset in ranked[: 8 * few][rings(audio, ranked[: 8 * few], rate)]:
+    for onset in ranked[: 8 * few][ringing(audio, ranked[: 8 * few], rate) > RINGS]:
         struck[max(onset - rate // 500, 0) : onset + rate // 100] = True
     return struck
 

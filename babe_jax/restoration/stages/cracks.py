@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 from babe_jax.dsp.frames import frame_size, power_of, stft
 from babe_jax.dsp.windows import hann
-from babe_jax.restoration.attacks import rings, tapered
+from babe_jax.restoration.attacks import RINGS, RINGS_PLAINLY, ringing, tapered
 from babe_jax.restoration.interpolation import likeliest_error
 from babe_jax.restoration.segments import Segment, segments, spans, subtract
 from babe_jax.restoration.stages.base import Recording
@@ -19,7 +19,7 @@ _CELL_SECONDS, _CLICK_SECONDS = 0.0005, 0.0013
 _LONGEST_CELLS, _CLICK_CELLS, _BLOCK_CELLS = 56, 6, 100
 _OVER_SURROUNDINGS = 50
 _OVER_MUSIC, _ALONE_OVER_MUSIC, _SEVERAL = 15, 100, 3
-"""A bang's treble against the brightest that the music has. Several in a segment vouch for each other."""
+"""A bang's treble against the brightest that the music has. Several of one size vouch for each other."""
 _LEAST_PEAK = 1.0
 """Against the segment's RMS."""
 _MOST_PER_SECOND = 4
@@ -69,44 +69,52 @@ def act(recording: Recording, finding: Cracks) -> Recording:
 
 def _find(segment: Segment) -> list[_Bang]:
     """Loud bursts of treble that stop soon, do not ring, and are like nothing else in the segment."""
-    audio, rate = segment.audio, segment.rate
-    cell, lag = round(_CELL_SECONDS * rate), max(1, round(rate / 44100))
     if segment.seconds < _THUMP_SECONDS:
         return []
+    audio, rate = segment.audio, segment.rate
+    cell, lag = round(_CELL_SECONDS * rate), max(1, round(rate / 44100))
     treble = np.pad(audio[2 * lag :] + audio[: -2 * lag] - 2 * audio[lag:-lag], (lag, lag + -len(audio) % cell))
     energy = np.einsum("ij,ij->i", *[treble.reshape(-1, cell)] * 2) / (6 * cell)
-    blocks = np.pad(energy, (0, -len(energy) % _BLOCK_CELLS), "reflect").reshape(-1, _BLOCK_CELLS)
-    usual = np.repeat(ndimage.median_filter(np.median(blocks, 1), 5, mode="mirror"), _BLOCK_CELLS)[: len(energy)]
+    blocks = np.sort(np.pad(energy, (0, -len(energy) % _BLOCK_CELLS), "reflect").reshape(-1, _BLOCK_CELLS))
+    usual = ndimage.median_filter(blocks[:, _BLOCK_CELLS // 2], 5, mode="mirror").repeat(_BLOCK_CELLS)[: len(energy)]
     peaks = np.flatnonzero((energy > _OVER_SURROUNDINGS * usual) & (energy == ndimage.maximum_filter1d(energy, 81)))
 
     bursts, music = [], energy.copy()
     for peak in peaks[usual[peaks] > 0]:
         first, last = _extent(energy, peak, max(5 * usual[peak], 1e-3 * energy[peak]))
-        if last - first <= _LONGEST_CELLS and np.ptp(audio[first * cell : last * cell]) > 2 * _LEAST_PEAK:
-            bursts.append((peak, first, last))
+        samples = slice(first * cell, last * cell)
+        if last - first > _LONGEST_CELLS or np.ptp(audio[samples]) < 2 * _LEAST_PEAK:
+            continue
+        music[first : last + _CLICK_CELLS] = 0
+        size = np.abs(treble[samples], dtype=float)
+        onset = first * cell + int(np.argmax(size > 0.1 * size.max()))
+        # A cluster of clicks is long too, but its energy lies in few samples.
+        long = last - first >= _CLICK_CELLS and 3 * (size @ size) ** 2 / np.sum(size**4) > _CLICK_SECONDS * rate
+        near = energy[max(peak - _BLOCK_CELLS, 0) : peak + _BLOCK_CELLS]
+        alone = np.sum(near > 0.1 * energy[peak]) <= min(last - first, 2 * _CLICK_CELLS)
+        # A bang as short as a click is left to that repair, unless it has a thump.
+        if long or (alone and _bass_jumps(audio, onset, rate)):
+            last = min(_extent(energy, peak, 3 * usual[peak])[1], last + _BLOCK_CELLS // 5)
+            variance = np.repeat(ndimage.maximum_filter1d(energy[first:last], 3), cell) + 1e-12
+            start = max(first * cell, onset - cell // 4)
+            bursts.append(_Bang(start, variance[start - first * cell :]))
     if not bursts:
         return []
-    onsets = np.array([_onset(treble, first * cell, last * cell) for _, first, last in bursts])
-    ringing = rings(audio, onsets, rate)
-    # Where many ring, the rest are the same instrument beneath louder music.
-    struck = ringing | (ringing.sum() >= max(2, 0.35 * len(ringing)))
-    for _, first, last in bursts:
-        music[first : last + _CLICK_CELLS] = 0
-    brightest = np.quantile(ndimage.median_filter(music, 2 * _CLICK_CELLS + 1), 0.995)
 
-    bangs = []
-    for (peak, first, last), onset in itertools.compress(zip(bursts, onsets, strict=True), ~struck):
-        # A cluster of clicks is long too, but its energy lies in few samples.
-        squares = treble[first * cell : last * cell].astype(float) ** 2
-        long = 3 * squares.sum() ** 2 / (squares @ squares) > _CLICK_SECONDS * rate and last - first >= _CLICK_CELLS
-        alone = np.sum(energy[max(peak - _BLOCK_CELLS, 0) : peak + _BLOCK_CELLS] > 0.1 * energy[peak]) < _CLICK_CELLS
-        if energy[peak] > _OVER_MUSIC * brightest and (long or (alone and _bass_jumps(audio, onset, rate))):
-            last = min(_extent(energy, peak, 3 * usual[peak])[1], last + _BLOCK_CELLS // 5)
-            variance = np.repeat(ndimage.maximum_filter1d(energy[first:last], 3), cell)
-            start = max(first * cell, onset - cell // 4)
-            bangs.append(_Bang(start, variance[start - first * cell :] + 1e-12))
-    if len(bangs) < _SEVERAL:
-        bangs = [bang for bang in bangs if bang.variance.max() > _ALONE_OVER_MUSIC * brightest]
+    shares = ringing(audio, np.array([burst.start for burst in bursts]), rate)
+    # Where many ring, the rest are the same instrument beneath louder music.
+    if np.sum(shares > RINGS) >= min(len(shares), max(2, 0.4 * len(shares))):
+        return []
+    brightest = np.quantile(ndimage.median_filter(music, 2 * _CLICK_CELLS + 1), 0.995)
+    bangs = [
+        burst
+        for burst, share in zip(bursts, shares, strict=True)
+        if burst.variance.max() > _OVER_MUSIC * brightest
+        and (share < RINGS_PLAINLY or _bass_jumps(audio, burst.start, rate))
+    ]
+    heights = np.array([bang.variance.max() for bang in bangs])
+    alike = np.sum(np.abs(np.log10(heights[:, None] / heights)) < 1, 1) >= _SEVERAL
+    bangs = list(itertools.compress(bangs, alike | (heights > _ALONE_OVER_MUSIC * brightest)))
     return sorted(bangs, key=lambda bang: -bang.variance.sum())[: round(_MOST_PER_SECOND * segment.seconds)]
 
 
@@ -119,13 +127,8 @@ def _extent(energy: np.ndarray, peak: int, floor: float) -> tuple[int, int]:
     return int(run[0]), int(run[-1]) + 1
 
 
-def _onset(treble: np.ndarray, start: int, stop: int) -> int:
-    size = np.abs(treble[start:stop])
-    return start + int(np.argmax(size > 0.1 * size.max()))
-
-
 def _bass_jumps(audio: np.ndarray, onset: int, rate: int) -> bool:
-    """A bang as short as a click is left to that repair, unless it has a thump."""
+    """A quick sign of a thump."""
     cell = round(0.003 * rate)
     bass = audio.take(onset + np.arange(-20 * cell, 50 * cell), mode="clip").reshape(-1, cell).mean(1) ** 2
     return bool(bass[21:31].mean() > 3 * max(bass[:20].mean(), bass[50:].mean()) + 0.1)
