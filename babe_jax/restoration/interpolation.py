@@ -16,4 +16,5 @@ def likeliest_error(
     kernel, gradient = fft.irfft([1 / power, spectrum / power])
     precision = kernel[places[:, None] - places]
     precision.flat[:: len(places) + 1] += 1 / variance
-    return linalg.lapack.dposv(precision.T, gradient[places], lower=True, overwrite_a=True)[1]
+    _, error, failed = linalg.lapack.dposv(precision.T, gradient[places], lower=True, overwrite_a=True)
+    return np.zeros(len(places)) if failed else error
