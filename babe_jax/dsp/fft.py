@@ -10,18 +10,21 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Complex, Float
+
+from babe_jax.dsp.shapes import Array
 
 _LARGEST_STAGE = 2048
 
 
-def rfft(x: jax.Array) -> jax.Array:
+def rfft(x: Float[Array, "*batch time"]) -> Complex[Array, "*batch time//2+1"]:
     """`jnp.fft.rfft` along the last axis."""
     if _is_power_of_two(x.shape[-1]):
         return jnp.fft.rfft(x)
     return jax.lax.platform_dependent(x, tpu=_tpu_rfft, default=jnp.fft.rfft)
 
 
-def irfft(spectrum: jax.Array, n: int) -> jax.Array:
+def irfft(spectrum: Complex[Array, "*batch bins"], n: int) -> Float[Array, "*batch {n}"]:
     """`jnp.fft.irfft` along the last axis, from n // 2 + 1 bins to n samples."""
     if spectrum.shape[-1] != n // 2 + 1:
         raise ValueError(f"{n} samples need {n // 2 + 1} bins, not {spectrum.shape[-1]}")
@@ -35,12 +38,12 @@ def _is_power_of_two(n: int) -> bool:
 
 
 @jax.jit
-def _tpu_rfft(x: jax.Array) -> jax.Array:
+def _tpu_rfft(x: Array) -> jax.Array:
     return _dft(x)[..., : x.shape[-1] // 2 + 1]
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _tpu_irfft(spectrum: jax.Array, n: int) -> jax.Array:
+def _tpu_irfft(spectrum: Array, n: int) -> jax.Array:
     # Every bin but DC and Nyquist also stands for its mirror image.
     bins = np.arange(n // 2 + 1)
     weight = np.where((bins == 0) | (2 * bins == n), 1 / n, 2 / n).astype(spectrum.real.dtype)
@@ -48,15 +51,15 @@ def _tpu_irfft(spectrum: jax.Array, n: int) -> jax.Array:
     return _dft(jnp.pad(jnp.conj(spectrum) * weight, padding)).real
 
 
-def _dft(x: jax.Array) -> jax.Array:
+def _dft(x: Array) -> jax.Array:
     n = x.shape[-1]
     x = x.astype(jnp.result_type(x, jnp.complex64))
     rows = next(k for k in range(math.isqrt(n), 0, -1) if n % k == 0)
     return _two_stages(x, rows, n // rows) if n // rows <= _LARGEST_STAGE else _bluestein(x)
 
 
-def _two_stages(x: jax.Array, rows: int, columns: int) -> jax.Array:
-    """One Cooley-Tukey split. The default precision would round the products to bfloat16."""
+def _two_stages(x: Array, rows: int, columns: int) -> jax.Array:
+    """One Cooley-Tukey split. The default precision would round the matmuls' inputs to bfloat16."""
     grid = x.reshape(*x.shape[:-1], rows, columns)
     grid = jnp.einsum("kr,...rc->...kc", _roots(rows, rows, rows).astype(x.dtype), grid, precision="highest")
     grid = grid * _roots(rows, columns, rows * columns).astype(x.dtype)
@@ -69,7 +72,7 @@ def _roots(rows: int, columns: int, n: int) -> np.ndarray:
     return np.exp(-2j * np.pi / n * (np.outer(np.arange(rows), np.arange(columns)) % n))
 
 
-def _bluestein(x: jax.Array) -> jax.Array:
+def _bluestein(x: Array) -> jax.Array:
     """The DFT as a convolution with a chirp, through FFTs whose length is a power of two."""
     n = x.shape[-1]
     size = 1 << (2 * n - 2).bit_length()

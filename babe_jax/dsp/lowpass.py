@@ -1,15 +1,12 @@
-"""The piecewise-linear lowpass.
-
-Breakpoints are [2, count]: rising frequencies in Hz, and the slope from each in dB per octave.
-A response is magnitudes on an even grid from 0 to Nyquist.
-"""
+"""The piecewise-linear lowpass. A response is magnitudes on an even grid from 0 Hz to Nyquist."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from babe_jax.dsp.stft import hamming, istft, pad_axis, stft
+from babe_jax.dsp.shapes import Breakpoints, Curve
+from babe_jax.dsp.stft import Signals, Spectrograms, hamming, istft, pad_axis, stft
 
 WINDOW = 4096
 BINS = WINDOW // 2 + 1
@@ -20,7 +17,7 @@ def grid_hz(sample_rate: float, bins: int = BINS) -> np.ndarray:
 
 
 def response(breakpoints: ArrayLike, hz: ArrayLike) -> jax.Array:
-    """Magnitudes at the rising frequencies `hz`.
+    """Eq. 10 made continuous, at the rising frequencies `hz`: 0 dB up to f₁, and then the slope Aᵢ from each fᵢ on.
 
     Each segment starts from the level at its first bin, not at its exact frequency. The curve barely differs,
     but the gradient does, and the paper's step sizes were tuned on this one.
@@ -33,7 +30,7 @@ def response(breakpoints: ArrayLike, hz: ArrayLike) -> jax.Array:
     return 10 ** (db / 20)
 
 
-def regrid(values: ArrayLike, bins: int = BINS) -> jax.Array:
+def regrid(values: ArrayLike, bins: int = BINS) -> Curve:
     """Move values from one even grid to another."""
     values = jnp.asarray(values, jnp.float32)
     if values.shape == (bins,):
@@ -42,18 +39,18 @@ def regrid(values: ArrayLike, bins: int = BINS) -> jax.Array:
     return jnp.interp(jnp.linspace(0, 1, bins), jnp.linspace(0, 1, len(values)), values)
 
 
-def spectrogram(audio: jax.Array) -> jax.Array:
+def spectrogram(audio: Signals) -> Spectrograms:
     """The STFT in which the filter is applied and fitted."""
     return stft(pad_axis(audio, 0, WINDOW), hamming(WINDOW), WINDOW // 2)
 
 
 def apply_response(audio: ArrayLike, magnitudes: ArrayLike) -> jax.Array:
-    """Filter with zero phase."""
+    """Eq. 13: filter with zero phase."""
     audio = jnp.asarray(audio)
     return istft(spectrogram(audio) * regrid(magnitudes), hamming(WINDOW), WINDOW // 2)[..., : audio.shape[-1]]
 
 
-def approximate(magnitudes: jax.Array, sample_rate: float, count: int) -> jax.Array:
+def approximate(magnitudes: Curve, sample_rate: float, count: int) -> Breakpoints:
     """Breakpoints whose curve meets a response at each of them, closely spaced where it starts to fall."""
     hz, db = grid_hz(sample_rate, len(magnitudes)), 20 * jnp.log10(jnp.maximum(magnitudes, 1e-6))
     first_hz = jnp.clip(jnp.max(jnp.where(db > -1, hz, 0)), 20, 0.99 * hz[-1])

@@ -1,22 +1,28 @@
-"""The short-time Fourier transform. Spectrograms are [..., frame, bin], and the hop divides the window."""
+"""The STFT in JAX. The hop divides the window. `dsp.frames` has the one in NumPy."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Complex, Float
 
+from babe_jax.dsp.shapes import Array
 from babe_jax.dsp.windows import hamming, hann
 
 __all__ = ["centred_istft", "centred_stft", "hamming", "hann", "istft", "pad_axis", "stft"]
 
+Signals = Float[Array, "*batch time"]
+Spectrograms = Complex[Array, "*batch frames bins"]
+Window = Float[np.ndarray, "size"]
 
-def pad_axis(array: jax.Array, before: int, after: int, axis: int = -1) -> jax.Array:
+
+def pad_axis(array: Array, before: int, after: int, axis: int = -1) -> jax.Array:
     """Pad one axis with zeros; a negative amount crops."""
     widths = [(0, 0, 0)] * array.ndim
     widths[axis] = (before, after, 0)
     return jax.lax.pad(array, jnp.zeros((), array.dtype), widths)
 
 
-def stft(audio: jax.Array, window: np.ndarray, hop: int) -> jax.Array:
+def stft(audio: Signals, window: Window, hop: int) -> Spectrograms:
     """Every whole frame of `audio`, the first starting at sample 0."""
     overlap, hops = len(window) // hop, audio.shape[-1] // hop
     # Slices of a reshape, because a gather's gradient is a slow scatter.
@@ -25,7 +31,7 @@ def stft(audio: jax.Array, window: np.ndarray, hop: int) -> jax.Array:
     return jnp.fft.rfft(frames * window)
 
 
-def istft(spectrogram: jax.Array, window: np.ndarray, hop: int) -> jax.Array:
+def istft(spectrogram: Spectrograms, window: Window, hop: int) -> Signals:
     """The least-squares inverse of `stft`."""
     overlap = len(window) // hop
     parts = jnp.split(jnp.fft.irfft(spectrogram, len(window)) * window, overlap, axis=-1)
@@ -37,13 +43,13 @@ def istft(spectrogram: jax.Array, window: np.ndarray, hop: int) -> jax.Array:
     return jnp.divide(rows, np.maximum(weight, 1e-8)).reshape(*spectrogram.shape[:-2], -1)
 
 
-def centred_stft(audio: jax.Array, window: np.ndarray, hop: int) -> jax.Array:
+def centred_stft(audio: Signals, window: Window, hop: int) -> Spectrograms:
     """One frame for each started hop, centred on the middle of that hop."""
     margin = (len(window) - hop) // 2
     return stft(pad_axis(audio, margin, margin + -audio.shape[-1] % hop), window, hop)
 
 
-def centred_istft(spectrogram: jax.Array, window: np.ndarray, hop: int, length: int) -> jax.Array:
+def centred_istft(spectrogram: Spectrograms, window: Window, hop: int, length: int) -> Signals:
     """The inverse of `centred_stft`."""
     margin = (len(window) - hop) // 2
     return istft(spectrogram, window, hop)[..., margin : margin + length]

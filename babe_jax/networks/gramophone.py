@@ -4,6 +4,7 @@ Features are [frame, bin, channel], and kernels [frame, bin, in, out].
 """
 
 import functools
+from typing import NamedTuple
 
 import flax.linen as nn
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 
 from babe_jax.dsp import stft
 from babe_jax.errors import BabeError
+from babe_jax.networks.base import PRECISIONS
 
 SAMPLE_RATE = 22050
 WINDOW, HOP = 1024, 256
@@ -37,19 +39,30 @@ def frequency_code() -> np.ndarray:
     return np.cos(np.pi * np.outer(np.linspace(0, 1, BINS), 2.0 ** np.arange(10))).astype(np.float32)
 
 
-def _convolve(x: jax.Array, kernel: jax.Array, dtype: str) -> jax.Array:
-    """Without padding. A CPU computes in float32 whatever `dtype` is, since that is its fastest."""
-    return jax.lax.platform_dependent(x, kernel, cpu=_on_cpu, default=functools.partial(_natively, dtype=dtype))
+class _Arithmetic(NamedTuple):
+    dtype: str = "float32"
+    precision: str = "highest"
 
 
-def _natively(x: jax.Array, kernel: jax.Array, dtype: str = "float32") -> jax.Array:
+_EXACT = _Arithmetic()
+
+
+def _convolve(x: jax.Array, kernel: jax.Array, arithmetic: _Arithmetic) -> jax.Array:
+    """Without padding. A CPU computes in float32 whatever it is asked for, since that is its fastest."""
+    return jax.lax.platform_dependent(
+        x, kernel, cpu=_on_cpu, default=functools.partial(_natively, arithmetic=arithmetic)
+    )
+
+
+def _natively(x: jax.Array, kernel: jax.Array, arithmetic: _Arithmetic = _EXACT) -> jax.Array:
+    dtype, precision = arithmetic
     return jax.lax.conv_general_dilated(
         x[None].astype(dtype),
         kernel.astype(dtype),
         (1, 1),
         "VALID",
         dimension_numbers=("NHWC", "HWIO", "NHWC"),
-        precision="highest" if dtype == "float32" else "default",
+        precision=PRECISIONS[precision] if dtype == "float32" else "default",
     )[0].astype(jnp.float32)
 
 
@@ -59,7 +72,7 @@ def _on_cpu(x: jax.Array, kernel: jax.Array) -> jax.Array:
 
 
 def _backward(saved: tuple[jax.Array, jax.Array], cotangent: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """A plain convolution and matrix products: XLA has no fast CPU kernels for the forms that JAX would derive."""
+    """A plain convolution and matmuls: XLA has no fast CPU kernels for the forms that JAX would derive."""
     x, kernel = saved
     size, (frames, bins, width) = len(kernel), cotangent.shape
     patches = jnp.concatenate([x[:, j : j + bins] for j in range(size)], -1).reshape(len(x) * bins, -1)
@@ -90,7 +103,7 @@ def _crop(x: jax.Array, like: jax.Array) -> jax.Array:
 class _Convolution(nn.Module):
     width: int
     size: int
-    dtype: str
+    arithmetic: _Arithmetic
     halve: bool = False
     """A stride of 2."""
 
@@ -100,7 +113,7 @@ class _Convolution(nn.Module):
         bias = self.param("bias", nn.initializers.zeros, (self.width,))
         x = _pad(x, self.size // 2, "reflect")
         return (
-            _convolve(_fold(x), _fold(kernel), self.dtype) if self.halve else _convolve(x, kernel, self.dtype)
+            _convolve(_fold(x), _fold(kernel), self.arithmetic) if self.halve else _convolve(x, kernel, self.arithmetic)
         ) + bias
 
 
@@ -108,47 +121,47 @@ class _Transposed(nn.Module):
     """A 4×4 transposed convolution of stride 2, as four 2×2 ones: a quarter of the work of filling in zeros."""
 
     width: int
-    dtype: str
+    arithmetic: _Arithmetic
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         kernel = self.param("kernel", _INITIAL, (4, 4, x.shape[-1], self.width))
         bias = self.param("bias", nn.initializers.zeros, (self.width,))
         phases = kernel.reshape(2, 2, 2, 2, -1, self.width)[::-1, :, ::-1].transpose(0, 2, 4, 1, 3, 5)
-        y = _convolve(_pad(x, 1, "constant"), phases.reshape(2, 2, -1, 4 * self.width), self.dtype)
+        y = _convolve(_pad(x, 1, "constant"), phases.reshape(2, 2, -1, 4 * self.width), self.arithmetic)
         frames, bins = y.shape[:2]
         return y.reshape(frames, bins, 2, 2, -1).swapaxes(1, 2).reshape(2 * frames, 2 * bins, -1) + bias
 
 
 class _Dense(nn.Module):
     width: int
-    dtype: str
+    arithmetic: _Arithmetic
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        shortcut = _Convolution(self.width, 1, self.dtype, name="shortcut")(x)
+        shortcut = _Convolution(self.width, 1, self.arithmetic, name="shortcut")(x)
         for i in range(3):
-            y = nn.elu(_Convolution(self.width, 3, self.dtype, name=f"layer_{i}")(x))
+            y = nn.elu(_Convolution(self.width, 3, self.arithmetic, name=f"layer_{i}")(x))
             x = jnp.concatenate([y, x], -1)
         return y + shortcut
 
 
 class _Stage(nn.Module):
     widths: tuple[int, ...]
-    dtype: str
+    arithmetic: _Arithmetic
     remat: bool
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         dense, skips = nn.remat(_Dense) if self.remat else _Dense, []
         for i, width in enumerate(self.widths[:-1]):
-            skips.append(dense(width, self.dtype, name=f"encode_{i}")(x))
-            x = nn.elu(_Convolution(self.widths[i + 1], 4, self.dtype, halve=True, name=f"down_{i}")(skips[i]))
-        x = dense(self.widths[-1], self.dtype, name="middle")(x)
+            skips.append(dense(width, self.arithmetic, name=f"encode_{i}")(x))
+            x = nn.elu(_Convolution(self.widths[i + 1], 4, self.arithmetic, halve=True, name=f"down_{i}")(skips[i]))
+        x = dense(self.widths[-1], self.arithmetic, name="middle")(x)
         for i, width in reversed(list(enumerate(self.widths[:-1]))):
-            shortcut = _Convolution(width, 1, self.dtype, name=f"project_{i}")(x).repeat(2, 0).repeat(2, 1)
-            x = shortcut + _crop(nn.elu(_Transposed(width, self.dtype, name=f"up_{i}")(x)), shortcut)
-            x = dense(width, self.dtype, name=f"decode_{i}")(jnp.concatenate([_crop(x, skips[i]), skips[i]], -1))
+            shortcut = _Convolution(width, 1, self.arithmetic, name=f"project_{i}")(x).repeat(2, 0).repeat(2, 1)
+            x = shortcut + _crop(nn.elu(_Transposed(width, self.arithmetic, name=f"up_{i}")(x)), shortcut)
+            x = dense(width, self.arithmetic, name=f"decode_{i}")(jnp.concatenate([_crop(x, skips[i]), skips[i]], -1))
         return x
 
 
@@ -159,6 +172,7 @@ class GramophoneUNet(nn.Module):
     """Channels at each resolution, finest first."""
     dtype: str = "float32"
     remat: bool = False
+    precision: str = "highest"
 
     def __post_init__(self) -> None:
         if not 0 < len(self.widths) <= MOST_LEVELS or not all(type(n) is int and n > 0 for n in self.widths):
@@ -167,11 +181,13 @@ class GramophoneUNet(nn.Module):
 
     @nn.compact
     def __call__(self, spectrogram: jax.Array) -> tuple[jax.Array, jax.Array]:
+        arithmetic = _Arithmetic(self.dtype, self.precision)
+
         def layer(name: str, size: int, x: jax.Array, width: int = self.widths[0]) -> jax.Array:
-            return _Convolution(width, size, self.dtype, name=name)(x)
+            return _Convolution(width, size, arithmetic, name=name)(x)
 
         def stage(name: str, x: jax.Array) -> jax.Array:
-            return _Stage(self.widths, self.dtype, self.remat, name=name)(x)
+            return _Stage(self.widths, arithmetic, self.remat, name=name)(x)
 
         # Stored with the weights, as in the authors' file, but not trained.
         code = jax.lax.stop_gradient(self.param("frequency_code", lambda _: jnp.asarray(frequency_code())))

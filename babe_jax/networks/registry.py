@@ -50,6 +50,6 @@ def build_network(kind: str, **fields: Any) -> Network:
             f"the registered ones are {', '.join(_registered)}"
         )
     try:
-        return _registered[kind](**fields)
+        return _registered[kind](parent=None, **fields)
     except TypeError as error:
         raise BabeError(f"bad settings for the {kind} network: {error}") from error

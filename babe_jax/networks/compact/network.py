@@ -1,4 +1,4 @@
-"""A denoiser that a CPU can train and run: matrix products that steer a time-varying Wiener filter.
+"""A denoiser that a CPU can train and run: matmuls that steer a time-varying Wiener filter.
 
 Tokens are [frame, place, channel], where a place is a semitone or a band of bins.
 """
@@ -43,7 +43,7 @@ class Mixer(nn.Module):
     def __call__(self, tokens: jax.Array, noise: jax.Array) -> jax.Array:
         _, places, width = tokens.shape
         normal = tokens * jax.lax.rsqrt(jnp.mean(tokens**2, -1, keepdims=True) + 1e-3)
-        # Each kind of context takes a share of the channels, which halves the product below.
+        # Each kind of context takes a share of the channels, which halves the matmul below.
         earlier, later, shared = jnp.split(normal, [3 * width // 8, 5 * width // 8], -1)
         across = self.param("across", nn.initializers.normal(0.5 * places**-0.5), (places, places))
         context = [

@@ -11,7 +11,7 @@ _EPSILON = 1e-7
 
 @jax.custom_vjp
 def activate(h: jax.Array, gain: jax.Array) -> jax.Array:
-    """gelu(h·gain / deviation) for [..., channels]. The mean of a group of channels is not removed."""
+    """gelu(h·gain / std) for [..., channels]. The mean of a group of channels is not removed."""
     return _activate(h, gain)[0]
 
 
@@ -19,26 +19,26 @@ def activate(h: jax.Array, gain: jax.Array) -> jax.Array:
 def _activate(h: jax.Array, gain: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     count = h.size / GROUPS
     mean = _pool(_total(h)) / count
-    deviation = jnp.sqrt(_pool(_total(jnp.square(h - mean))) / (count - 1))
-    z = h * (gain / (deviation + _EPSILON))
-    return z * _normal_cdf(z), mean, deviation
+    std = jnp.sqrt(_pool(_total(jnp.square(h - mean))) / (count - 1))
+    z = h * (gain / (std + _EPSILON))
+    return z * _normal_cdf(z), mean, std
 
 
 def _forward(h: jax.Array, gain: jax.Array) -> tuple[jax.Array, tuple]:
-    result, mean, deviation = _activate(h, gain)
-    return result, (h, gain, mean, deviation)
+    result, mean, std = _activate(h, gain)
+    return result, (h, gain, mean, std)
 
 
 @jax.jit
 def _backward(saved: tuple, cotangent: jax.Array) -> tuple[jax.Array, jax.Array]:
-    h, gain, mean, deviation = saved
-    inverse = 1 / (deviation + _EPSILON)
+    h, gain, mean, std = saved
+    inverse = 1 / (std + _EPSILON)
     z = h * (gain * inverse)
     d_z = cotangent * (_normal_cdf(z) + z * jnp.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
     d_gain = _total(d_z * h) * inverse
-    d_deviation = -_pool(d_gain * gain) * inverse
-    # Digital silence has no deviation, and the square root no slope there.
-    slope = jnp.where(deviation > 0, d_deviation / (deviation * (h.size / GROUPS - 1)), 0)
+    d_std = -_pool(d_gain * gain) * inverse
+    # Digital silence has no variance, and the square root no slope there.
+    slope = jnp.where(std > 0, d_std / (std * (h.size / GROUPS - 1)), 0)
     return d_z * (gain * inverse) + (h - mean) * slope, d_gain
 
 

@@ -2,23 +2,29 @@
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float, Int
 
+from babe_jax.dsp.shapes import Array
 from babe_jax.networks.base import PRECISIONS
 from babe_jax.networks.unet import winograd
 
 KERNEL = (5, 3)
 
+Kernel = Float[Array, "5 3 inputs outputs"]
 
-def project(x: jax.Array, matrix: jax.Array, dtype: str, precision: str = "highest") -> jax.Array:
-    """A 1×1 convolution of [..., in] with an [in, out] matrix."""
+
+def project(
+    x: Float[Array, "*places inputs"], matrix: Float[Array, "inputs outputs"], dtype: str, precision: str = "highest"
+) -> Float[Array, "*places outputs"]:
+    """A 1×1 convolution."""
     x, matrix = x.astype(dtype), matrix.astype(dtype)
     return jnp.matmul(x, matrix, precision=_precision(dtype, precision)).astype(jnp.float32)
 
 
 def convolve_natively(
-    x: jax.Array, kernel: jax.Array, dilation: int, dtype: str, precision: str = "highest"
-) -> jax.Array:
-    """XLA's convolution of [frequency, time, in], dilated along frequency and padded with zeros."""
+    x: Float[Array, "bands frames inputs"], kernel: Kernel, dilation: int, dtype: str, precision: str = "highest"
+) -> Float[Array, "bands frames outputs"]:
+    """XLA's convolution, dilated along frequency and padded with zeros."""
     return jax.lax.conv_general_dilated(
         x[None].astype(dtype),
         kernel.astype(dtype),
@@ -30,8 +36,10 @@ def convolve_natively(
     )[0].astype(jnp.float32)
 
 
-def convolve_on_cpu(x: jax.Array, kernel: jax.Array, dilation: jax.Array, frames: int, dtype: str) -> jax.Array:
-    """The same for [frequency·frames, in] and a traced dilation.
+def convolve_on_cpu(
+    x: Float[Array, "places inputs"], kernel: Kernel, dilation: Int[Array, ""], frames: int, dtype: str
+) -> Float[Array, "places outputs"]:
+    """The same for flattened bands and frames, and a traced dilation.
 
     Winograd's transforms would magnify the error of bfloat16 matmuls, so this computes in float32 either way,
     and rounds where an accelerator would.
@@ -43,6 +51,6 @@ def _precision(dtype: str, precision: str) -> str:
     return PRECISIONS[precision] if dtype == "float32" else "default"
 
 
-def _round(x: jax.Array, dtype: str) -> jax.Array:
+def _round(x: Array, dtype: str) -> Array:
     info = jnp.finfo(dtype)
     return x if dtype == "float32" else jax.lax.reduce_precision(x, info.nexp, info.nmant)

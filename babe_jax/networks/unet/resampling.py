@@ -1,4 +1,4 @@
-"""The U-Net's resampling along time, of [frequency, time, channel]."""
+"""The U-Net's resampling along time."""
 
 import functools
 
@@ -6,16 +6,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
+from jaxtyping import Float
+
+from babe_jax.dsp.shapes import Array
 
 TAPS = np.array([-3, -9, 29, 111, 111, 29, -9, -3], np.float32) / 256
 
 
-def halve_time(x: jax.Array) -> jax.Array:
+def halve_time(x: Float[Array, "bands frames channels"]) -> Float[Array, "bands frames//2 channels"]:
     """Pad by reflection, filter, and keep every second frame."""
     return _resample(x, x.shape[1], x.shape[1] // 2, False)
 
 
-def double_time(x: jax.Array) -> jax.Array:
+def double_time(x: Float[Array, "bands frames channels"]) -> Float[Array, "bands 2*frames channels"]:
     """Pad by reflection, insert zeros, and filter. The gain is ½, which the published weights expect."""
     return _resample(x, x.shape[1], 2 * x.shape[1], False)
 
@@ -39,25 +42,25 @@ def _table(before: int, after: int, transposed: bool) -> tuple[np.ndarray, np.nd
 # The transpose is the same kind of sum. Left to autodiff it is a scatter or a pad for each tap, slow to compile.
 @functools.partial(jax.custom_vjp, nondiff_argnums=(1, 2, 3))
 @functools.partial(jax.jit, static_argnums=(1, 2, 3))
-def _resample(x: jax.Array, before: int, after: int, transposed: bool) -> jax.Array:
+def _resample(x: Array, before: int, after: int, transposed: bool) -> jax.Array:
     sources, weights = _table(before, after, transposed)
 
-    def by_gathers(x: jax.Array) -> jax.Array:
+    def by_gathers(x: Array) -> jax.Array:
         terms = [w[:, None] * jnp.take(x, s, axis=1, mode="clip") for s, w in zip(sources, weights, strict=True)]
         return functools.reduce(jnp.add, terms)
 
-    def by_product(x: jax.Array) -> jax.Array:
+    def by_matmul(x: Array) -> jax.Array:
         matrix = (weights[..., None] * jax.nn.one_hot(sources, x.shape[1], dtype=x.dtype)).sum(axis=0)
         return jnp.einsum("ut,ftc->fuc", matrix, x, precision="highest")
 
-    return jax.lax.platform_dependent(x, tpu=by_product, default=by_gathers)
+    return jax.lax.platform_dependent(x, tpu=by_matmul, default=by_gathers)
 
 
-def _forward(x: jax.Array, before: int, after: int, transposed: bool) -> tuple[jax.Array, None]:
+def _forward(x: Array, before: int, after: int, transposed: bool) -> tuple[jax.Array, None]:
     return _resample(x, before, after, transposed), None
 
 
-def _backward(before: int, after: int, transposed: bool, _: None, cotangent: jax.Array) -> tuple[jax.Array]:
+def _backward(before: int, after: int, transposed: bool, _: None, cotangent: Array) -> tuple[jax.Array]:
     return (_resample(cotangent, before, after, not transposed),)
 
 

@@ -1,8 +1,8 @@
-"""The U-Net's 5×3 convolution as matrix products, for CPUs.
+"""The U-Net's 5×3 convolution as matmuls, for CPUs.
 
-Winograd's F(4×4, 5×3) gets 16 outputs from an 8×6 tile with 48 products for each pair of channels, not 240.
+Winograd's F(4×4, 5×3) gets 16 outputs from an 8×6 tile with 48 multiplications for each pair of channels, not 240.
 Tiles are gathered by index, so the dilation can be a traced value, and a chunk at a time, so that they stay in cache.
-Both gradients are products of the same kind; those of XLA's own convolution are several times slower in a loop.
+Both gradients are matmuls of the same kind; those of XLA's own convolution are several times slower in a loop.
 """
 
 import dataclasses
