@@ -11,6 +11,7 @@ from babe_jax.commands import cli
 COMMANDS = {
     "restore": "restore muffled or noisy recordings",
     "generate": "draw new audio from a prior",
+    "priors": "list the priors that have a name",
     "train": "train a prior or a gramophone denoiser",
     "export": "turn a training run or a checkpoint into one file",
     "evaluate": "measure restorations of degraded recordings",
@@ -29,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     command = parser.parse_args(argv[:1]).command
-    status = importlib.import_module(f"babe_jax.{command}").main(argv[1:])
+    module = "commands.list_priors" if command == "priors" else command  # `babe_jax.priors` is the package.
+    status = importlib.import_module(f"babe_jax.{module}").main(argv[1:])
     return cli.leave_if_interrupted(status) if own_process and command in ("restore", "generate") else status
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from babe_jax.commands.cache import enable_compilation_cache
 from babe_jax.commands.terminal import printable
+from babe_jax.priors.named import NAMES
 
 if TYPE_CHECKING:
     from babe_jax.priors.prior import Prior
@@ -22,7 +23,8 @@ def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> N
         "--prior",
         default="auto" if auto else "piano",
         metavar="NAME_OR_PATH",
-        help=f"piano, ensemble, a prior or .pt file, a training folder or hf://OWNER/REPO/FILE (default: {default})",
+        help=f"{', '.join(NAMES)} (see `babe priors`), a prior or .pt file, a training folder or hf://OWNER/REPO/FILE "
+        f"(default: {default})",
     )
     add_setting_flags(group, parser)
 
@@ -30,12 +32,17 @@ def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> N
 def add_setting_flags(group: argparse._ArgumentGroup, parser: argparse.ArgumentParser) -> None:
     """Those that suit any prior join `group`."""
     add = group.add_argument
-    add("--dtype", choices=("float32", "bfloat16"), help="the precision of the network's products")
+    add("--dtype", choices=("float32", "bfloat16"), help="the type of the network's matmuls")
+    add(
+        "--precision",
+        choices=("highest", "tf32", "default"),
+        help="of float32 matmuls on a GPU or TPU; tf32 is faster and less exact (default: the prior's own)",
+    )
     add("--remat", action="store_true", default=None, help="recompute activations, to use less memory")
     add = parser.add_argument_group("for a PyTorch checkpoint that does not record them").add_argument
     add("--sample-rate", type=int, metavar="HZ", help="the rate at which the prior was trained")
     add("--length", type=int, metavar="SAMPLES", help="the length of its segments")
-    add("--sigma-data", type=float, metavar="X", help="the deviation of its training audio")
+    add("--sigma-data", type=float, metavar="X", help="the RMS of its training audio")
     add("--bands", type=int, metavar="N", help="its CQT's bands per octave")
 
 
@@ -53,8 +60,8 @@ def load_chosen_priors(arguments: argparse.Namespace) -> "dict[str, Prior]":
 
 def _load(load: Callable[..., Loaded], arguments: argparse.Namespace) -> Loaded:
     enable_compilation_cache()
-    names = ("dtype", "remat", "sample_rate", "length", "sigma_data", "bands")
-    overrides = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    names = ("dtype", "precision", "remat", "sample_rate", "length", "sigma_data", "bands")
+    overrides = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
     with warnings.catch_warnings(record=True) as caught:
         loaded = load(arguments.prior, **overrides)
     for warning in caught:

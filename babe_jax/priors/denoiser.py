@@ -24,7 +24,7 @@ from babe_jax.priors.torch.file import TorchFile
 FORMAT_VERSION = 1
 HEADER_KEY = "babe_jax_denoiser"
 AUTHORS_LEVEL = 0.1
-"""They trained on music with a peak of 1, made 12 dB quieter to 8 dB louder. This deviation lies within that."""
+"""They trained on music with a peak of 1, made 12 dB quieter to 8 dB louder. This RMS lies within that."""
 
 _AUTHORS_NAMES = (
     (r"frequency_code", r"freq_encoding.fembeddings"),
@@ -51,7 +51,7 @@ class Denoiser:
     weights: Any
     widths: tuple[int, ...]
     level: float
-    """The deviation at which it expects the music."""
+    """The RMS at which it expects the music."""
 
 
 def save_denoiser(denoiser: Denoiser, path: Path) -> None:

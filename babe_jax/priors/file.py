@@ -13,8 +13,10 @@ import safetensors
 import safetensors.numpy
 from flax.traverse_util import flatten_dict, unflatten_dict
 
+from babe_jax.audio.atomic import staged
 from babe_jax.errors import BabeError
-from babe_jax.priors.prior import Prior, Settings, freeze
+from babe_jax.networks.base import DTYPES
+from babe_jax.priors.prior import Prior, Settings, weight_shapes
 
 FORMAT_VERSION = 1
 HEADER_KEY = "babe_jax"
@@ -28,23 +30,23 @@ def settings_to_dict(settings: Settings) -> dict[str, Any]:
 
 
 def settings_from_dict(fields: dict[str, Any]) -> Settings:
-    return dataclasses.replace(Settings(**fields), architecture=freeze(fields["architecture"]))
+    return Settings(**fields)
 
 
 def save_prior(prior: Prior, path: str | os.PathLike[str]) -> None:
     """Write `prior` as one file. The file appears whole or not at all."""
-    path = Path(path)
+    settings = prior.settings
+    if type(settings).build is not Settings.build:
+        raise BabeError(
+            "a file can only name a network; register the class with babe_jax.register_network and use that"
+        )
     tensors = flatten_dict({"weights": prior.weights, "statistics": prior.statistics}, sep="/")
-    header = {"version": FORMAT_VERSION, "settings": settings_to_dict(prior.settings)}
+    header = {"version": FORMAT_VERSION, "settings": settings_to_dict(settings)}
     content = safetensors.numpy.save(
         {name: np.array(tensor, order="C") for name, tensor in tensors.items()}, {HEADER_KEY: json.dumps(header)}
     )
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with staged([Path(path)]) as (draft,):
+        draft.write_bytes(content)
 
 
 def read_prior(path: str | os.PathLike[str]) -> Prior:
@@ -55,9 +57,11 @@ def read_prior(path: str | os.PathLike[str]) -> Prior:
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         if header["version"] > FORMAT_VERSION:
             raise BabeError(f"it has format {header['version']} and this version reads {FORMAT_VERSION}; upgrade")
-        settings = settings_from_dict(header["settings"])
-        tree = unflatten_dict(tensors, sep="/")
-        _check_settings(settings)
+        fields = dict(header["settings"])
+        if fields.get("dtype") not in DTYPES:
+            fields["dtype"] = "float32"  # Version 0.1.0 stored any name, and computed in float32.
+        settings = settings_from_dict(fields)
+        tree = {"weights": {}} | unflatten_dict(tensors, sep="/")
         _check_weights(tree["weights"], settings)
         _check_statistics(tree.get("statistics", {}))
     except KeyError as error:
@@ -68,12 +72,6 @@ def read_prior(path: str | os.PathLike[str]) -> Prior:
     return Prior(tree["weights"], settings, tree.get("statistics", {}))
 
 
-def _check_settings(settings: Settings) -> None:
-    for name in ("sample_rate", "length", "sigma_data", "sigma_start", "sigma_min", "rho", "level"):
-        if not 0 < getattr(settings, name) < np.inf:
-            raise BabeError(f"its {name} must be a positive number")
-
-
 def _check_statistics(statistics: dict[str, np.ndarray]) -> None:
     mean, covariance = (statistics.get(f"spectrum_{name}", np.zeros((0, 0))) for name in ("mean", "covariance"))
     if covariance.shape != (mean.size, mean.size) or not all(np.isfinite(v).all() for v in statistics.values()):
@@ -81,9 +79,7 @@ def _check_statistics(statistics: dict[str, np.ndarray]) -> None:
 
 
 def _check_weights(weights: dict[str, Any], settings: Settings) -> None:
-    audio = jax.ShapeDtypeStruct((settings.length,), jnp.float32)
-    expected = flatten_dict(jax.eval_shape(settings.build().init, jax.random.key(0), audio, 0.0)["params"], sep="/")
-    found = flatten_dict(weights, sep="/")
+    expected, found = (flatten_dict(tree, sep="/") for tree in (weight_shapes(settings), weights))
     for name in sorted(expected.keys() | found.keys()):
         if name not in expected or name not in found or expected[name].shape != found[name].shape:
             raise BabeError(f"the tensor {name} does not fit its network")

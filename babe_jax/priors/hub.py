@@ -1,6 +1,7 @@
 """Fetch `hf://OWNER/REPO/FILE` through huggingface_hub, which keeps its own cache."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from babe_jax.errors import BabeError
@@ -20,3 +21,14 @@ def download(address: str) -> Path:
         return Path(hf_hub_download(parts["repo"], parts["file"], revision=parts["revision"]))
     except Exception as error:  # The library passes on the errors of whichever HTTP client it uses.
         raise BabeError(f"cannot download {address}: {' '.join(str(error).split())}") from error
+
+
+def download_first(addresses: Sequence[str]) -> Path:
+    """The first of `addresses` that can be had. If none can, the error is that of the first."""
+    errors = []
+    for address in addresses:
+        try:
+            return download(address)
+        except BabeError as error:
+            errors.append(error)
+    raise errors[0]

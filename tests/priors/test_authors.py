@@ -1,15 +1,16 @@
 import json
+import pickle
 import warnings
 
 import jax
 import numpy as np
 import pytest
 
-from babe_jax import BabeError, load_prior
+from babe_jax import BabeError, load_prior, save_prior
 from babe_jax.priors.prior import Settings
 from babe_jax.priors.torch import authors
 from babe_jax.priors.torch.file import TorchFile
-from tests.priors.torch_writer import call, save
+from tests.priors.torch_writer import Raw, call, save
 
 ARGS = {
     "exp": {"sample_rate": 22050, "audio_len": 16384},
@@ -77,6 +78,36 @@ def test_overrides_win_and_silence_the_warning(prior, states, tmp_path):
 def test_the_ensemble_priors_get_their_own_sampler_settings(reference):
     settings = load_prior(reference / "prior_small.pt", sample_rate=16000, sigma_data=0.15).settings
     assert (settings.sigma_start, settings.sigma_min, settings.rho) == (0.6, 1e-3, 9)
+
+
+@pytest.mark.parametrize(
+    ("rate", "sigma_data", "expected"),
+    [(44100, 1, (10, 1e-3, 13, 1)), (22050, 0.063, (0.2, 1e-4, 8, 0.1)), (22050, 0.63, (2, 1e-3, 8, 1))],
+)
+def test_the_voice_priors_get_their_own_level_and_others_scale_with_sigma_data(reference, rate, sigma_data, expected):
+    settings = load_prior(reference / "prior_small.pt", sample_rate=rate, sigma_data=sigma_data).settings
+    assert (settings.sigma_start, settings.sigma_min, settings.rho, settings.level) == pytest.approx(expected)
+
+
+def test_a_voice_network_without_args_is_told_by_its_widths(prior, states, tmp_path, monkeypatch):
+    monkeypatch.setattr(authors, "_VOICE_WIDTHS", list(dict(prior.settings.architecture)["widths"]))
+    with pytest.warns(UserWarning, match="the voice priors' sample_rate=44100, sigma_data=1.0"):
+        assert load_prior(save(tmp_path / "x.pt", {"ema": states["ema"]}), length=16384, bands=8).settings.level == 1
+
+
+def test_the_long_term_spectrum_is_kept_through_an_export(states, tmp_path):
+    ltas = np.geomspace(1, 1e-6, 1025, dtype=np.float32)
+    save_prior(load_prior(save(tmp_path / "x.pt", {"ema": states["ema"], "args": ARGS, "LTAS": ltas})), tmp_path / "x")
+    np.testing.assert_array_equal(load_prior(tmp_path / "x").statistics["ltas"], ltas)
+    with pytest.raises(BabeError, match="LTAS is not a power spectrum"):
+        load_prior(save(tmp_path / "x.pt", {"ema": states["ema"], "args": ARGS, "LTAS": -ltas}))
+
+
+@pytest.mark.parametrize("package", [b"numpy.core", b"numpy._core"])
+def test_numpy_arrays_beside_the_tensors_are_passed_over(tmp_path, package):
+    indexes = Raw(pickle.dumps(np.arange(3), 2)[2:-1].replace(b"numpy._core", package))
+    with TorchFile(save(tmp_path / "x.pth", {"sampler": indexes, "model": np.float32([1, 2])})) as file:
+        np.testing.assert_array_equal(file.array(file.content["model"]), [1, 2])
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,12 @@ from babe_jax import BabeError, load_prior
 from babe_jax.priors import hub
 
 COMMIT = "1" * 40
+PUBLISHED_FILES = (
+    "MAESTRO_22k_8s-850000.pt",
+    "COCOChorales_strings_16k_11s-190000.pt",
+    "COCOChorales_woodwind_16k_11s-390000.pt",
+    "COCOChorales_brass_16k_11s-390000.pt",
+)
 CLIENT = """
 import json, sys
 
@@ -23,12 +29,12 @@ def only_loopback(event, arguments):
     assert host in (None, "127.0.0.1"), host
 
 sys.addaudithook(only_loopback)
-from babe_jax import BabeError
+from babe_jax import BabeError, load_prior
 from babe_jax.priors.hub import download
 
 def attempt(address):
     try:
-        return str(download(address))
+        return str(download(address)) if "/" in address else load_prior(address).settings.level
     except BabeError as error:
         return f"error: {error}"
 
@@ -43,6 +49,7 @@ def server(reference):
     class Hub(http.server.BaseHTTPRequestHandler):
         def do_HEAD(self):
             found = self.path in [f"/owner/repo/resolve/{revision}/piano/x.pt" for revision in ("main", "v1", COMMIT)]
+            found |= self.path in [f"/Eloimoliner/babe/resolve/main/{file}" for file in PUBLISHED_FILES]
             self.send_response(200 if found else 404)
             self.send_header("Content-Length", str(len(content) if found else 0))
             self.send_header("X-Repo-Commit", COMMIT)
@@ -66,8 +73,9 @@ def server(reference):
         running.shutdown()
 
 
-def test_a_file_is_downloaded_once_and_then_works_offline(server, reference, tmp_path):
-    endpoint, downloads = server
+@pytest.fixture
+def fetch(server, tmp_path):
+    endpoint, _ = server
     inherited = {
         k: v for k, v in os.environ.items() if not k.startswith(("HF_", "HUGGING")) and "PROXY" not in k.upper()
     }
@@ -77,6 +85,16 @@ def test_a_file_is_downloaded_once_and_then_works_offline(server, reference, tmp
         command = [sys.executable, "-c", CLIENT, *addresses]
         return json.loads(subprocess.check_output(command, env=inherited | variables, timeout=300))
 
+    return fetch
+
+
+def test_the_published_priors_are_downloaded_by_name(server, fetch):
+    assert fetch("babe-piano", "babe-strings", "babe-woodwind", "babe-brass") == [0.1, 0.13, 0.1, 0.1]
+    assert server[1][0].endswith(PUBLISHED_FILES[0])
+
+
+def test_a_file_is_downloaded_once_and_then_works_offline(server, fetch, reference, tmp_path):
+    _, downloads = server
     address = "hf://owner/repo/piano/x.pt"
     first, again, pinned, missing = fetch(address, address, "hf://owner/repo@v1/piano/x.pt", "hf://owner/repo/y.pt")
     assert first == again == pinned and Path(first).is_relative_to(tmp_path) and len(downloads) == 1

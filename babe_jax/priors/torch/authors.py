@@ -1,5 +1,6 @@
 """Turn a checkpoint of the authors' PyTorch code into a prior."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -9,13 +10,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from flax import traverse_util
 
 from babe_jax.errors import BabeError
 from babe_jax.networks.unet.resampling import TAPS
-from babe_jax.priors.prior import Prior, Settings, freeze
+from babe_jax.priors.prior import Prior, Settings, weight_shapes
 from babe_jax.priors.torch.file import Record, TorchFile
 
 _IN_ARGS = {
@@ -29,32 +29,39 @@ _RESAMPLERS = ("downsamplerT.kernel", "upsamplerT.kernel")
 _STACKED = ("H_weight", "norm_gamma", "affine_weight", "affine_bias", "gate_weight", "gate_bias")
 _BANDS = 64
 _MOST_OCTAVES = 16
-# The sampler's settings are not in a checkpoint. The paper has a second set, for its 16 kHz ensemble priors.
-_CHORALE_DATA = (16000, 0.15)
-_CHORALE_SAMPLING = {"sigma_start": 0.6, "sigma_min": 1e-3, "rho": 9.0, "level": 0.13}
+_SAMPLING: dict[tuple[int, float], dict[str, float]] = {
+    (16000, 0.15): {"sigma_start": 0.6, "sigma_min": 1e-3, "rho": 9.0, "level": 0.13},
+    (44100, 1.0): {"sigma_start": 10.0, "sigma_min": 1e-3, "rho": 13.0, "level": 1.0},
+}
+"""By rate and σ_data, the authors' settings for their chorale and voice priors. A checkpoint does not hold them."""
+_MAESTRO = {name: getattr(Settings, name) for name in _IN_ARGS} | {"bands": _BANDS}
+_VOICE = {"sample_rate": 44100, "length": 262144, "sigma_data": 1.0, "bands": 32}
+_VOICE_WIDTHS = [32, 32, 64, 64, 128, 128, 256, 256]
 
 
-def read_torch_prior(path: str | os.PathLike[str], **overrides: Any) -> Prior:
+def read_torch_prior(path: str | os.PathLike[str], published: Mapping[str, Any], **overrides: Any) -> Prior:
     """The EMA weights of a `.pt` file.
 
     `overrides` are fields of `Settings`, or `bands` (per octave), which the tensors do not reveal.
-    Whatever neither they nor the file give is taken from the MAESTRO prior, with a warning.
+    Whatever neither they, the file nor `published` give is taken from the likeliest prior, with a warning.
     """
     try:
         with TorchFile(path) as file:
             tensors = _read_all(file, _ema(file.content), os.path.getsize(path))
+            statistics = _statistics(file)
         args = file.content.get("args")
         _check_transform(args)
-        found = {**_stored_settings(args), **overrides}
-        assumed = {name: getattr(Settings, name) for name in _IN_ARGS} | {"bands": _BANDS}
-        assumed = {name: value for name, value in assumed.items() if name not in found}
-        prior = prior_from_tensors(tensors, **assumed, **found)
+        found = {**published, **_stored_settings(args), **overrides}
+        voice = _architecture(tensors)["widths"] == _VOICE_WIDTHS
+        assumed = {name: value for name, value in (_VOICE if voice else _MAESTRO).items() if name not in found}
+        prior = dataclasses.replace(prior_from_tensors(tensors, **assumed, **found), statistics=statistics)
     except BabeError as error:
         raise BabeError(f"cannot load {os.fspath(path)}: {error}") from error
     if assumed:
         values = ", ".join(f"{name}={value}" for name, value in assumed.items())
+        whose = "the voice priors'" if voice else "MAESTRO's"
         warnings.warn(
-            f"{os.fspath(path)} lacks some settings; assuming MAESTRO's {values} "
+            f"{os.fspath(path)} lacks some settings; assuming {whose} {values} "
             "(flags and keywords of those names override them)",
             stacklevel=3,
         )
@@ -63,9 +70,8 @@ def read_torch_prior(path: str | os.PathLike[str], **overrides: Any) -> Prior:
 
 def prior_from_tensors(tensors: Mapping[str, np.ndarray], *, bands: int = _BANDS, **fields: Any) -> Prior:
     """A prior from a state dict, whose names and shapes give the architecture. `fields` go to `Settings`."""
-    if (fields.get("sample_rate"), fields.get("sigma_data")) == _CHORALE_DATA:
-        fields = _CHORALE_SAMPLING | fields
-    settings = Settings(**{"architecture": freeze({**_architecture(tensors), "bands": bands}), **fields})
+    settings = Settings(architecture={**_architecture(tensors), "bands": bands}, **fields)
+    settings = dataclasses.replace(settings, **_sampling_settings(settings) | fields)
     leaves = _shapes(settings)
     wanted = {name for path, leaf in leaves.items() for name in _torch_names(path, leaf.shape)}
     if extra := sorted(tensors.keys() - wanted - set(_RESAMPLERS)):
@@ -83,10 +89,26 @@ def prior_from_tensors(tensors: Mapping[str, np.ndarray], *, bands: int = _BANDS
     return Prior(traverse_util.unflatten_dict(weights), settings)
 
 
+def _sampling_settings(settings: Settings) -> dict[str, Any]:
+    """The authors' own where they have some, and otherwise the piano's in proportion to σ_data."""
+    scale = settings.sigma_data / Settings.sigma_data
+    scaled = {name: scale * getattr(Settings, name) for name in ("sigma_start", "sigma_min", "level")}
+    return _SAMPLING.get((settings.sample_rate, settings.sigma_data), scaled)
+
+
+def _statistics(file: TorchFile) -> dict[str, jax.Array]:
+    """BABE-2's checkpoints hold the mean power spectrum of the training audio, on an even grid up to Nyquist."""
+    if file.content.get("LTAS") is None:
+        return {}
+    ltas = file.array(file.content["LTAS"]).squeeze()
+    if ltas.ndim != 1 or not np.isfinite(ltas).all() or ltas.min() < 0 or ltas.max() == 0:
+        raise BabeError("its LTAS is not a power spectrum")
+    return {"ltas": jax.device_put(ltas)}
+
+
 @functools.lru_cache(maxsize=8)
 def _shapes(settings: Settings) -> dict[tuple[str, ...], jax.ShapeDtypeStruct]:
-    audio = jax.ShapeDtypeStruct((settings.length,), jnp.float32)
-    return traverse_util.flatten_dict(jax.eval_shape(settings.build().init, jax.random.key(0), audio, 0.0)["params"])
+    return traverse_util.flatten_dict(weight_shapes(settings))
 
 
 def _read_all(file: TorchFile, state: dict[str, Any], file_bytes: int) -> dict[str, np.ndarray]:

@@ -37,7 +37,7 @@ _STORAGES: dict[str, Any] = {
     "ByteStorage": np.uint8,
     "BoolStorage": np.bool_,
 }
-# What saved settings refer to. Each of these names becomes a `Record`.
+# What saved settings and a data sampler's state refer to. Each of these names becomes a `Record`.
 _INERT_PACKAGES = {"omegaconf", "typing", "pathlib"}
 _INERT_NAMES = {
     *(f"builtins.{name}" for name in "dict list tuple set int long float bool str unicode bytes object".split()),  # noqa: SIM905
@@ -46,8 +46,8 @@ _INERT_NAMES = {
     "copyreg._reconstructor",
     "_codecs.encode",
     "numpy.dtype",
-    "numpy.core.multiarray.scalar",
-    "numpy._core.multiarray.scalar",
+    "numpy.ndarray",
+    *(f"numpy.{core}.multiarray.{name}" for core in ("core", "_core") for name in ("scalar", "_reconstruct")),
     "torch.device",
     "torch.Size",
 }

@@ -12,10 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from babe_jax.errors import BabeError
-from babe_jax.priors.torch.file import _LARGEST_PICKLE, _STORAGES, Record, TorchFile, _check_opcodes, _Unpickler
+from babe_jax.priors.torch.file import _LARGEST_PICKLE, _STORAGES, TorchFile, _check_opcodes, _Unpickler
 
 _MAGIC = b"\x80\x02\x8a\x0a" + (0x1950A86A20F9469CFC6C).to_bytes(10, "little") + b"."
-_NUMPY_ARRAYS = {"numpy.ndarray", "numpy.core.multiarray._reconstruct", "numpy._core.multiarray._reconstruct"}
 
 
 def open_torch_file(path: str | os.PathLike[str]) -> TorchFile:
@@ -29,12 +28,6 @@ class _LegacyUnpickler(_Unpickler):
     def __init__(self, data: bytes) -> None:
         super().__init__(io.BytesIO(data), encoding="latin1")
         self.kinds: dict[str, str] = {}
-
-    def find_class(self, module: str, name: str) -> Any:
-        # Training checkpoints keep their sampler's state in NumPy arrays.
-        if f"{module}.{name}" in _NUMPY_ARRAYS:
-            return type("Stub", (Record,), {})
-        return super().find_class(module, name)
 
     def persistent_load(self, pid: Any) -> Any:
         match pid:

@@ -1,0 +1,34 @@
+"""The priors that have a name. This needs no JAX, so that `--help` and `babe priors` answer at once."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+BUNDLED = Path(__file__).parent / "bundled"
+BUNDLED_NAMES = ("piano", "ensemble")
+REPOSITORY = "hf://Eloimoliner/babe"
+PUBLISHED_WEIGHTS = 44_498_528
+
+
+class Published(NamedTuple):
+    """One of the checkpoints that the paper's authors publish in `REPOSITORY`."""
+
+    files: tuple[str, ...]
+    """The names to try, in order."""
+    settings: dict[str, Any]
+    """For whatever the file does not record."""
+
+
+_MAESTRO = {"sample_rate": 22050, "length": 184184, "sigma_data": 0.063, "bands": 64}
+_CHORALES = _MAESTRO | {"sample_rate": 16000, "sigma_data": 0.15, "level": 0.1}
+PUBLISHED = {
+    "babe-piano": Published(("MAESTRO_22k_8s-850000.pt",), _MAESTRO),
+    "babe-strings": Published(("COCOChorales_strings_16k_11s-190000.pt",), _CHORALES | {"level": 0.13}),
+    # The authors' scripts disagree on which of these two has which step count.
+    "babe-woodwind": Published(
+        ("COCOChorales_woodwind_16k_11s-390000.pt", "COCOChorales_woodwind_16k_11s-480000.pt"), _CHORALES
+    ),
+    "babe-brass": Published(
+        ("COCOChorales_brass_16k_11s-480000.pt", "COCOChorales_brass_16k_11s-390000.pt"), _CHORALES
+    ),
+}
+NAMES = (*BUNDLED_NAMES, *PUBLISHED)
