@@ -6,47 +6,76 @@ from typing import TYPE_CHECKING, Any
 from babe_jax.errors import BabeError
 
 if TYPE_CHECKING:
-    from babe_jax.api import Sample, denoise, equalizer, generate_audio, sample
+    from babe_jax.api import as_denoiser, denoise, edm_loss, equalizer, estimate_filter, generate_audio, sample
+    from babe_jax.dsp.cqt import CQT
     from babe_jax.networks import Network, register_network
     from babe_jax.priors.file import save_prior
     from babe_jax.priors.load import load_prior
-    from babe_jax.priors.prior import Prior, Settings
-    from babe_jax.restoration.arrays import restore_audio
+    from babe_jax.priors.prior import Prior, Settings, init_prior
+    from babe_jax.restoration.arrays import Restored, restore_audio
+    from babe_jax.restoration.findings import Findings, Section
     from babe_jax.sampling.degradation import Degradation
+    from babe_jax.sampling.edm import schedule
+    from babe_jax.sampling.result import FilterEstimate, Sample
+    from babe_jax.sampling.solvers import dpm_solver_2m, heun
 
 __version__ = "0.1.0"
 __all__ = [
     "BabeError",
+    "CQT",
     "Degradation",
+    "FilterEstimate",
+    "Findings",
     "Network",
     "Prior",
+    "Restored",
     "Sample",
+    "Section",
     "Settings",
+    "as_denoiser",
     "denoise",
+    "dpm_solver_2m",
+    "edm_loss",
     "equalizer",
+    "estimate_filter",
     "generate_audio",
+    "heun",
+    "init_prior",
     "load_prior",
     "register_network",
     "restore_audio",
     "sample",
     "save_prior",
+    "schedule",
 ]
 
 # JAX takes a second or two to import, which `--help` should not wait for.
 _HOMES = {
+    "CQT": "dsp.cqt",
     "Degradation": "sampling.degradation",
-    "Prior": "priors.prior",
-    "Sample": "api",
+    "FilterEstimate": "sampling.result",
+    "Findings": "restoration.findings",
     "Network": "networks",
+    "Prior": "priors.prior",
+    "Restored": "restoration.arrays",
+    "Sample": "sampling.result",
+    "Section": "restoration.findings",
     "Settings": "priors.prior",
-    "register_network": "networks",
+    "as_denoiser": "api",
     "denoise": "api",
+    "dpm_solver_2m": "sampling.solvers",
+    "edm_loss": "api",
     "equalizer": "api",
+    "estimate_filter": "api",
     "generate_audio": "api",
+    "heun": "sampling.solvers",
+    "init_prior": "priors.prior",
     "load_prior": "priors.load",
+    "register_network": "networks",
     "restore_audio": "restoration.arrays",
     "sample": "api",
     "save_prior": "priors.file",
+    "schedule": "sampling.edm",
 }
 
 

@@ -1,10 +1,15 @@
-"""The samplers with a prior plugged in. Each takes one example, and works under `jit`, `vmap` and `pmap`."""
+"""The public functions of a prior: they check their arguments, fill in the defaults, and call `sampling`.
+
+Each takes one mono example, and works under `jit`, `vmap` and `pmap`.
+"""
 
 import functools
+import math
+import numbers
+import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-import flax.struct
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,39 +17,46 @@ from jax.typing import ArrayLike
 
 from babe_jax.dsp import lowpass
 from babe_jax.errors import BabeError
-from babe_jax.estimation import spectrum
-from babe_jax.estimation.estimate import estimate
 from babe_jax.priors.load import load_prior
-from babe_jax.priors.prior import Prior, Settings
-from babe_jax.sampling import edm, fast, fit, guidance
-from babe_jax.sampling.degradation import Degradation, checked, fitted
+from babe_jax.priors.prior import Prior
+from babe_jax.sampling import edm, fast, guidance, paper
+from babe_jax.sampling.degradation import Degradation, checked
 from babe_jax.sampling.equalizer import generative_equalizer
-from babe_jax.sampling.heun import heun
+from babe_jax.sampling.result import FilterEstimate, Sample
 
 STEPS = {"paper": 35, "fast": 12}
 SHORTEST = 4096
 
-
-@flax.struct.dataclass
-class Sample:
-    """What `sample` returns: a pytree."""
-
-    audio: jax.Array
-    lowpass: Any
-    """[2, breakpoints]: frequencies in Hz, and the slope from each in dB per octave. None with `degradation=`."""
-    response: Any
-    """[2049]: the filter's magnitudes from 0 Hz to Nyquist. None for a degradation that has no response."""
-    trace: Any
-    """`lowpass`, or else `parameters`, after each step's first evaluation, along a new first axis."""
-    parameters: Any = None
-    """The fitted parameters of `degradation=`."""
+_denoise = jax.jit(edm.denoise, static_argnums=0)
 
 
 def denoise(params: Prior, x: ArrayLike, sigma: ArrayLike) -> jax.Array:
     """D(x; σ), the expected clean audio behind `x`, before the round-trip filter. It is differentiable."""
     if np.size(sigma) != 1:
         raise BabeError(f"sigma must have shape (), not {np.shape(sigma)}; use jax.vmap for a batch")
-    return _denoise(params, _audio(params, x, "x"), jnp.asarray(sigma, jnp.float32).reshape(()))
+    x = _audio(params, x, "x")
+    return _denoise(params.settings.build(), params.weights, x, jnp.asarray(sigma, jnp.float32).reshape(()))
+
+
+def as_denoiser(params: Prior) -> edm.NetworkDenoiser:
+    """The prior as the samplers see it: a function from (x, σ) to `denoise` followed by the round-trip filter."""
+    return edm.NetworkDenoiser(_prior(params).weights, params.settings.build())
+
+
+def edm_loss(
+    params: Prior, x: ArrayLike, key: jax.Array, *, sigma_min: float = 1e-5, sigma_max: float = 10.0, rho: float = 10.0
+) -> jax.Array:
+    """The training loss on clean audio, [time] or [..., time], as a scalar. It is differentiable in `params.weights`.
+
+    `key` draws each example's noise and its level σ, which is uniform in σ^(1/ρ). The defaults are the paper's for the
+    piano, and equal limits fix σ. A network's side loss is included.
+    """
+    _check_shape(params, np.shape(x)[-1:], "each example of x")
+    batch = jnp.asarray(x, jnp.float32).reshape(-1, np.shape(x)[-1])
+    limits = _number(sigma_max, "sigma_max", above=0), _number(sigma_min, "sigma_min", above=0)
+    sigma_key, noise_key = jax.random.split(key)
+    sigma = edm.noise_level(jax.random.uniform(sigma_key, (len(batch),)), *limits, _number(rho, "rho", above=0))
+    return edm.mean_loss(as_denoiser(params), batch, sigma, noise_key)
 
 
 def sample(
@@ -56,11 +68,11 @@ def sample(
     response: ArrayLike | Callable[[np.ndarray], ArrayLike] | None = None,
     degradation: Degradation | Callable[[jax.Array], jax.Array] | None = None,
     steps: int | None = None,
-    sigma_start: float | None = None,
-    xi: float | None = None,
-    churn: float = 10.0,
+    sigma_start: ArrayLike | None = None,
+    xi: ArrayLike | None = None,
+    churn: ArrayLike | None = None,
     breakpoints: int = 5,
-    weighted: bool = True,
+    weighted: bool | None = None,
     fit_steps: int | None = None,
     noise: ArrayLike | None = None,
     focus: float | None = None,
@@ -68,6 +80,8 @@ def sample(
     start_noise: ArrayLike | None = None,
 ) -> Sample:
     """Extend the bandwidth of `y`, which is mono, at the prior's rate and near `params.settings.level`.
+
+    `sigma_start`, `xi`, `churn` and all arrays may be traced. Each new value of another option compiles again.
 
     Args:
         preset: "paper" is BABE as published. "fast" takes a few steps without the VJP.
@@ -78,63 +92,104 @@ def sample(
         steps: 35 for "paper" and 12 for "fast" by default.
         sigma_start: the noise level of the warm start; the prior's own by default.
         xi: the strength of the guidance, 0.2 by default; 0 leaves only the warm start ("paper").
-        churn: S_churn, the fresh noise of each step ("paper").
+        churn: S_churn, the fresh noise of each step, 10 by default ("paper").
         breakpoints: how many the filter has.
-        weighted: whether the filter's fit favours high frequencies ("paper").
+        weighted: whether the filter's fit favours high frequencies, as it does by default ("paper").
         fit_steps: the most gradient steps of each fit, 100 by default ("paper").
-        noise: the deviation of the noise in `y`, or its spectrum on an even grid; estimated by default ("fast").
+        noise: the RMS of the noise in `y`, or its spectrum on an even grid; estimated by default ("fast").
         focus: from 0, for the posterior's full variety, to 1, for the likeliest highs; the prior's own ("fast").
         known: (audio, mask), both shaped like `y`: output to keep where the mask is 1 ("paper").
         start_noise: unit white noise shaped like `y`, to start from in place of noise drawn from `key`.
     """
-    y = _audio(params, y, "y")
+    y, settings = _audio(params, y, "y"), params.settings
     if preset not in STEPS:
         raise BabeError(f"the preset must be one of {', '.join(STEPS)}, not {preset!r}")
     if degradation is not None and (preset != "paper" or response is not None):
         raise BabeError('degradation= needs preset="paper", and cannot be combined with response=')
+    if preset == "fast" and known is not None:
+        raise BabeError('known= needs preset="paper"; "fast" joins blocks that share their start_noise')
+    if preset == "paper" and (noise is not None or focus is not None):
+        raise BabeError(f'{"focus" if noise is None else "noise"}= needs preset="fast"')
+    if preset == "fast":
+        _warn_of_ignored(preset, xi=xi, churn=churn, weighted=weighted, fit_steps=fit_steps)
+
     own = None if degradation is None else checked(degradation, y)
-    steps = _first(steps, own and own.steps, STEPS[preset])
-    sigma_start = _first(sigma_start, own and own.sigma_start, params.settings.sigma_start)
-    xi, fit_steps = _first(xi, own and own.xi, 0.2), _first(fit_steps, own and own.fit_steps, 100)
-    if steps < 2 or breakpoints < 1 or fit_steps < 0 or min(xi, churn) < 0 or sigma_start <= params.settings.sigma_min:
-        raise BabeError("need steps >= 2, breakpoints >= 1, xi, churn and fit_steps >= 0, and sigma_start > sigma_min")
+    steps = _count(_first(steps, own and own.steps, STEPS[preset]), "steps", least=2)
+    breakpoints = _count(breakpoints, "breakpoints", least=1)
+    sigma_min = _first(own and own.sigma_min, settings.sigma_min)
+    sigma_start = _first(sigma_start, own and own.sigma_start, settings.sigma_start)
+    sigma_start = _number(sigma_start, "sigma_start", above=sigma_min)
+    xi = _number(_first(xi, own and own.xi, paper.XI), "xi")
+    churn = _number(_first(churn, paper.CHURN), "churn")
+    fit_steps = _count(_first(fit_steps, own and own.fit_steps, paper.FIT_STEPS), "fit_steps", least=0)
     if callable(response):
-        response = response(lowpass.grid_hz(params.settings.sample_rate))
+        response = response(lowpass.grid_hz(settings.sample_rate))
     magnitudes = None if response is None else _curve(response, "response")
     start_key, key = jax.random.split(key)
     start = jax.random.normal(start_key, y.shape) if start_noise is None else _like(y, start_noise, "start_noise")
 
     if preset == "fast":
-        if known is not None:
-            raise BabeError('known= needs preset="paper"; "fast" joins blocks that share their start_noise')
-        focus = params.settings.focus if focus is None else focus
-        if not 0 <= focus <= 1:
-            raise BabeError(f"focus must be from 0 to 1, not {focus}")
-        floor = None if noise is None else _curve(noise, "noise")
-        if magnitudes is None or floor is None:
-            magnitudes, floor = _blind(statistics_of(params), y, magnitudes, floor, params.settings.sample_rate)
-        return _fast(params, y, magnitudes, floor, start, steps, sigma_start, focus, breakpoints)
-    if noise is not None or focus is not None:
-        raise BabeError(f'{"focus" if noise is None else "noise"}= needs preset="fast"')
+        return _sample_fast(params, y, magnitudes, noise, start, sigma_start, steps, focus, breakpoints)
     held = None if known is None else guidance.Known(_like(y, known[0], "known[0]"), _like(y, known[1], "known[1]"))
-    options = _PaperOptions(steps, sigma_start, xi, churn, breakpoints, weighted, fit_steps)
-    if own is not None:
-        return _degraded(params, y, own, held, start, key, options)
-    return _paper(params, y, magnitudes, held, start, key, options)
+    rho = _first(own and own.rho, settings.rho)
+    fixed = paper.Fixed(steps, sigma_min, rho, breakpoints, bool(_first(weighted, True)), fit_steps)
+    strength = None if isinstance(xi, float) and xi == 0 else xi
+    return paper.sample(
+        as_denoiser(params), y, own or magnitudes, held, start, key, sigma_start, strength, churn, fixed
+    )
+
+
+def _sample_fast(
+    params: Prior,
+    y: jax.Array,
+    response: jax.Array | None,
+    noise: ArrayLike | None,
+    start: jax.Array,
+    sigma_start: float | jax.Array,
+    steps: int,
+    focus: float | None,
+    breakpoints: int,
+) -> Sample:
+    settings = params.settings
+    focus = _first(focus, settings.focus)
+    if isinstance(focus, jax.core.Tracer) or not 0 <= focus <= 1:
+        raise BabeError(f"focus must be from 0 to 1, and cannot be traced; it is {focus}")
+    floor = None if noise is None else _curve(noise, "noise")
+    if response is None or floor is None:
+        _, response, floor = fast.estimate_missing(statistics_of(params), y, response, floor, settings.sample_rate)
+    observation, denoiser = fast.Observation(y, response, floor), as_denoiser(params)
+    return fast.sample(denoiser, observation, start, sigma_start, steps, settings.level, float(focus), breakpoints)
+
+
+def estimate_filter(params: Prior, y: ArrayLike) -> FilterEstimate:
+    """The filter and the noise that the fast preset finds in `y`, which is mono, of any length, at the prior's rate."""
+    y = _recording(params, y)
+    return fast.estimate_missing(statistics_of(params), y, None, None, params.settings.sample_rate)
 
 
 def equalizer(params: Prior, y: ArrayLike) -> Degradation:
-    """BABE-2's generative equaliser, set up for `sample(params, y, key, degradation=...)`."""
-    return generative_equalizer(_audio(params, y, "y"), statistics_of(params), params.settings)
+    """BABE-2's generative equaliser, set up for `sample(params, y, key, degradation=...)`.
+
+    `y` may be a whole recording. The result then suits each of its blocks, and matches them all alike.
+    """
+    y, settings = _recording(params, y), params.settings
+    statistics = params.statistics if "ltas" in params.statistics else statistics_of(params)
+    return generative_equalizer(y, statistics, settings.sample_rate, settings.sigma_data, settings.level)
 
 
 def generate_audio(
-    params: Prior, key: jax.Array, *, steps: int = 35, sigma_max: float | None = None, churn: float = 10.0
+    params: Prior,
+    key: jax.Array,
+    *,
+    steps: int = 35,
+    sigma_max: ArrayLike | None = None,
+    churn: ArrayLike = paper.CHURN,
 ) -> jax.Array:
     """One segment drawn from the prior, with no observation. It starts from 30 σ_data by default."""
-    if steps < 2 or churn < 0:
-        raise BabeError("need steps >= 2 and churn >= 0")
-    return _generate(params, key, steps, sigma_max or 30 * params.settings.sigma_data, churn)
+    settings = _prior(params).settings
+    sigma_max = _number(_first(sigma_max, 30 * settings.sigma_data), "sigma_max", above=settings.sigma_min)
+    churn, steps = _number(churn, "churn"), _count(steps, "steps", least=2)
+    return paper.generate(as_denoiser(params), key, sigma_max, churn, steps, settings.sigma_min, settings.rho)
 
 
 def statistics_of(params: Prior) -> dict[str, Any]:
@@ -152,14 +207,57 @@ def _first(*choices: Any) -> Any:
     return next(choice for choice in choices if choice is not None)
 
 
-def _audio(params: Prior, audio: ArrayLike, name: str) -> jax.Array:
+def _warn_of_ignored(preset: str, **options: Any) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        warnings.warn(f'preset="{preset}" ignores {", ".join(given)}', stacklevel=3)
+
+
+def _count(value: Any, name: str, least: int) -> int:
+    if isinstance(value, jax.core.Tracer):
+        raise BabeError(f"{name} sets the shape of the compiled program, so it cannot be traced")
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise BabeError(f"{name} must be an integer from {least} up, not {value!r}")
+    return int(value)
+
+
+def _number(value: Any, name: str, above: float | None = None) -> float | jax.Array:
+    """A scalar from 0 up, or `above` a limit. Only the shape of a traced one can be checked."""
+    if np.ndim(value) != 0:
+        raise BabeError(f"{name} must have shape (), not {np.shape(value)}; use jax.vmap for a sweep")
+    if isinstance(value, jax.core.Tracer):
+        return jnp.asarray(value, jnp.float32)
+    number = float(value) if np.asarray(value).dtype.kind in "biuf" else math.nan
+    if not 0 <= number < math.inf or (above is not None and number <= above):
+        raise BabeError(
+            f"{name} must be a number {'from 0 up' if above is None else f'above {above:g}'}, not {value!r}"
+        )
+    return number
+
+
+def _prior(params: Prior) -> Prior:
     if not isinstance(params, Prior):
-        raise BabeError(f"params must be a Prior from load_prior, not {type(params).__name__}")
-    shape, length, flexible = np.shape(audio), params.settings.length, params.settings.build().any_length
+        raise BabeError(f"params must be a Prior from load_prior or init_prior, not {type(params).__name__}")
+    return params
+
+
+def _check_shape(params: Prior, shape: tuple[int, ...], name: str) -> None:
+    length, flexible = _prior(params).settings.length, params.settings.build().any_length
     if shape != (length,) and not (flexible and len(shape) == 1 and shape[0] >= SHORTEST):
-        others = f" or another length from {SHORTEST} up" if flexible else ""
-        raise BabeError(f"{name} must have shape ({length},){others}, not {shape}; use jax.vmap for a batch")
+        others = f" or another length from {SHORTEST} up," if flexible else ""
+        advice = "; use jax.vmap for a batch" if len(shape) > 1 else ""
+        raise BabeError(f"{name} must have shape ({length},),{others} not {shape}{advice}")
+
+
+def _audio(params: Prior, audio: ArrayLike, name: str) -> jax.Array:
+    _check_shape(params, np.shape(audio), name)
     return jnp.asarray(audio, jnp.float32)
+
+
+def _recording(params: Prior, y: ArrayLike) -> jax.Array:
+    shortest = min(SHORTEST, _prior(params).settings.length)
+    if np.ndim(y) != 1 or np.size(y) < shortest:
+        raise BabeError(f"y must have shape (time,), with at least {shortest} samples, not {np.shape(y)}")
+    return jnp.asarray(y, jnp.float32)
 
 
 def _like(y: jax.Array, value: ArrayLike, name: str) -> jax.Array:
@@ -173,108 +271,3 @@ def _curve(values: ArrayLike, name: str) -> jax.Array:
         raise BabeError(f"{name} must have shape (bins,), from 0 Hz to Nyquist, not {np.shape(values)}")
     curve = jnp.asarray(values)
     return lowpass.regrid(jnp.abs(curve) if jnp.iscomplexobj(curve) else curve)
-
-
-def _denoiser(params: Prior) -> edm.Denoiser:
-    network = params.settings.build()
-    return lambda x, sigma: network.round_trip(edm.denoise(network, params.weights, x, sigma))
-
-
-@jax.jit
-def _denoise(params: Prior, x: jax.Array, sigma: jax.Array) -> jax.Array:
-    return edm.denoise(params.settings.build(), params.weights, x, sigma)
-
-
-class _PaperOptions(NamedTuple):
-    steps: int
-    sigma_start: float
-    xi: float
-    churn: float
-    breakpoints: int
-    weighted: bool
-    fit_steps: int
-
-
-def _schedule(settings: Settings, steps: int, sigma_start: float) -> jax.Array:
-    return edm.schedule(steps, sigma_start, settings.sigma_min, settings.rho)
-
-
-@functools.partial(jax.jit, static_argnames="options")
-def _paper(
-    params: Prior,
-    y: jax.Array,
-    response: jax.Array | None,
-    known: guidance.Known | None,
-    start: jax.Array,
-    key: jax.Array,
-    options: _PaperOptions,
-) -> Sample:
-    rate = params.settings.sample_rate
-    if response is None:
-        points = fit.start(options.breakpoints)
-        model = guidance.unknown_lowpass(y, rate, options.fit_steps, options.weighted)
-    else:
-        points, model = lowpass.approximate(response, rate, options.breakpoints), guidance.known_response(response)
-    slope = guidance.guided(_denoiser(params), y, model, options.xi, known)
-    sigmas = _schedule(params.settings, options.steps, options.sigma_start)
-    x = (y if known is None else known.over(y)) + sigmas[0] * start
-    audio, points, trace = heun(slope, x, points, sigmas, key, options.churn)
-    return Sample(
-        audio, points, lowpass.response(points, lowpass.grid_hz(rate)) if response is None else response, trace
-    )
-
-
-@functools.partial(jax.jit, static_argnames="options")
-def _degraded(
-    params: Prior,
-    y: jax.Array,
-    degradation: Degradation,
-    known: guidance.Known | None,
-    start: jax.Array,
-    key: jax.Array,
-    options: _PaperOptions,
-) -> Sample:
-    noise_key, key = jax.random.split(key)
-    model, state = fitted(degradation, y, noise_key, options.fit_steps)
-    slope = guidance.guided(_denoiser(params), y, model, options.xi, known)
-    sigmas = _schedule(params.settings, options.steps, options.sigma_start)
-    warm = y if degradation.start is None else degradation.start
-    x = (warm if known is None else known.over(warm)) + sigmas[0] * start
-    audio, state, trace = heun(slope, x, state, sigmas, key, options.churn)
-    response = degradation.response(state.parameters) if degradation.response else None
-    return Sample(audio, None, response, trace.parameters, state.parameters)
-
-
-@functools.partial(jax.jit, static_argnames="rate")
-def _blind(
-    statistics: dict[str, jax.Array], y: jax.Array, response: jax.Array | None, noise: jax.Array | None, rate: int
-) -> tuple[jax.Array, jax.Array]:
-    found = estimate(spectrum.profile(y, rate), statistics, rate, noise)
-    response = jnp.where(found.full_band > 0.5, 1.0, found.response) if response is None else response
-    return response, found.noise_to_replace(response) if noise is None else noise
-
-
-@functools.partial(jax.jit, static_argnames=("steps", "sigma_start", "focus", "breakpoints"))
-def _fast(
-    params: Prior,
-    y: jax.Array,
-    response: jax.Array,
-    noise: jax.Array,
-    start: jax.Array,
-    steps: int,
-    sigma_start: float,
-    focus: float,
-    breakpoints: int,
-) -> Sample:
-    sigmas = fast.schedule(steps, sigma_start, params.settings.level)
-    audio = fast.extend(_denoiser(params), fast.Observation(y, response, noise), start, sigmas, focus)
-    points = lowpass.approximate(response, params.settings.sample_rate, breakpoints)
-    return Sample(audio, points, response, jnp.broadcast_to(points, (steps, *points.shape)))
-
-
-@functools.partial(jax.jit, static_argnames=("steps", "sigma_max", "churn"))
-def _generate(params: Prior, key: jax.Array, steps: int, sigma_max: float, churn: float) -> jax.Array:
-    start_key, key = jax.random.split(key)
-    x = sigma_max * jax.random.normal(start_key, (params.settings.length,))
-    sigmas = _schedule(params.settings, steps, sigma_max)
-    return heun(guidance.unguided(_denoiser(params)), x, (), sigmas, key, churn)[0]

@@ -1,6 +1,18 @@
 from pathlib import Path
 
+import jaxtyping
 import pytest
+
+NUMERICAL_CORE = [
+    *(f"babe_jax.dsp.{name}" for name in ("cqt", "fft", "linear", "lowpass", "stft")),
+    *(f"babe_jax.sampling.{name}" for name in ("edm", "equalizer", "fast", "fit", "guidance", "paper", "patches")),
+    "babe_jax.sampling.solvers",
+    "babe_jax.networks.unet.convolution",
+    "babe_jax.networks.unet.resampling",
+    "babe_jax.networks.compact.features",
+]
+# From here on, each call in these modules checks its annotations, shapes included. An int may stand for a float.
+jaxtyping.install_import_hook(NUMERICAL_CORE, "beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))")
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,12 @@
 """A prior that compiles at once, and sounds to give it: for tests of everything around the network."""
 
-import dataclasses
 from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
 import soundfile
 
-from babe_jax.networks import Network
+from babe_jax.networks import Network, register_network
 from babe_jax.priors.prior import Prior, Settings
 from babe_jax.sampling import edm
 
@@ -15,6 +14,7 @@ RATE = 22050
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
+@register_network("gaussian")
 class GaussianNetwork(Network):
     """The exact denoiser for steady noise with roughly the spectrum of music. It adds highs even to silence."""
 
@@ -26,16 +26,10 @@ class GaussianNetwork(Network):
         return jnp.fft.irfft(jnp.fft.rfft(scaled) * (power / (power + sigma**2) - c_skip) / c_in / c_out)
 
 
-@dataclasses.dataclass(frozen=True)
-class GaussianSettings(Settings):
-    def build(self):
-        return GaussianNetwork(self.sample_rate, self.length, self.sigma_data)
-
-
-PRIOR = Prior({}, GaussianSettings(length=49152, level=0.063, preset="fast"))
+PRIOR = Prior({}, Settings(network="gaussian", length=49152, level=0.063, preset="fast"))
 
 
 def piano(name="muffled", seconds=3.0, start=1.0):
-    """Part of an example, at a deviation of 0.05. The muffled one falls away from 1.5 kHz."""
+    """Part of an example, at an RMS of 0.05. The muffled one falls away from 1.5 kHz."""
     audio = soundfile.read(EXAMPLES / f"{name}.flac", int(seconds * RATE), int(start * RATE))[0]
     return 0.05 * audio / audio.std()

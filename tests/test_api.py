@@ -12,6 +12,8 @@ import soundfile
 import babe_jax
 from babe_jax import BabeError, denoise, sample
 from babe_jax.dsp import lowpass
+from babe_jax.sampling import fit
+from tests import standin
 from tests.measures import band, level_db, relative_error
 
 ROOT = Path(__file__).parents[1]
@@ -112,6 +114,9 @@ def test_a_wrong_shape_names_the_right_one(piano, shape):
         ({"steps": 1}, "steps"),
         ({"xi": -1}, "xi"),
         ({"sigma_start": 0}, "sigma_start"),
+        ({"churn": float("nan")}, "churn must be a number from 0 up"),
+        ({"xi": [0.1, 0.2]}, "use jax.vmap for a sweep"),
+        ({"steps": 2.5}, "steps must be an integer"),
         ({"response": np.ones((2, 9))}, r"response must have shape \(bins,\)"),
         ({"start_noise": np.ones(9)}, "start_noise must have shape"),
         ({"noise": 0.1}, 'needs preset="fast"'),
@@ -121,6 +126,36 @@ def test_a_wrong_shape_names_the_right_one(piano, shape):
 def test_bad_options_are_named(piano, options, cause):
     with pytest.raises(BabeError, match=cause):
         sample(piano, np.zeros(LENGTH), KEY, **options)
+
+
+def test_a_negative_sigma_max_is_refused(piano):
+    with pytest.raises(BabeError, match="sigma_max must be a number above"):
+        babe_jax.generate_audio(piano, KEY, sigma_max=-1)
+    with pytest.raises(BabeError, match="sigma_max must be a number above"):
+        babe_jax.edm_loss(piano, np.zeros(LENGTH), KEY, sigma_max=-1)
+
+
+def test_an_option_that_the_preset_ignores_gets_a_warning():
+    def run(y):
+        return sample(standin.PRIOR, y, KEY, preset="fast", response=muffle, noise=0.1, xi=1, weighted=False)
+
+    with pytest.warns(UserWarning, match='preset="fast" ignores xi, weighted$'):
+        jax.eval_shape(run, jnp.zeros(standin.PRIOR.settings.length))
+
+
+def test_the_filter_estimate_is_the_one_that_the_fast_preset_uses(piano, muffled):
+    found = babe_jax.estimate_filter(piano, muffled)
+    assert 1500 < found.hz[found.response > 0.5][-1] < 2300
+    np.testing.assert_array_equal(sample(piano, muffled, KEY, preset="fast").response, found.response)
+
+
+def test_shapes_are_checked_while_the_tests_run():
+    with pytest.raises(TypeError, match="observed"):
+        fit.summarise(jnp.zeros(8192), jnp.zeros(8193))
+
+
+def test_every_public_name_exists():
+    assert [getattr(babe_jax, name).__name__ for name in babe_jax.__all__] == babe_jax.__all__
 
 
 def test_importing_the_package_leaves_jax_alone():

@@ -1,38 +1,53 @@
 """The generative equaliser of BABE-2 (Moliner et al., arXiv 2403.18636).
 
-Its parameters are five rising frequencies, "hz", and the four "slopes" between them in dB per octave. The gain is
-0 dB at the middle one, 1 kHz, and falls steeply beyond the outer two.
+The recording is first matched to the long-term average spectrum (LTAS) of clean music, and a curve is fitted to what
+is left. Its parameters are five rising frequencies, "hz", and the four "slopes" between them in dB per octave. The
+gain is 0 dB at the middle one, and falls steeply beyond the outer two.
 """
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.dsp import lowpass
+from babe_jax.dsp.shapes import Audio, Curve
 from babe_jax.estimation import bass, spectrum
 from babe_jax.estimation.headroom import headroom_db
-from babe_jax.priors.prior import Settings
 from babe_jax.sampling import fit
 from babe_jax.sampling.degradation import Cost, Degradation
 
-Curve = dict[str, jax.Array]
+Parameters = dict[str, jax.Array]
 
-STEPS = 51
+STEPS, FIT_STEPS, RHO = 51, 100, 13.0
 START_HZ = (50.0, 500.0, 1000.0, 1500.0, 2000.0)
 LOWEST_HZ = 11.0
 STEEPEST, SKIRT = 40.0, 80.0
 SPACING_WEIGHT, SPACING_HZ = 10.0, 10.0
-RATES = {"hz": 10.0, "slopes": 0.1}
-SIGMA_START, NOISE = 0.5 / 0.063, 0.25 / 0.063
-"""Relative to σ_data."""
-MOST_BOOST_DB = 20.0
+LEARNING_RATE, CLIP_NORM = 10.0, 1.0
+MOST_MATCHING_DB = 20.0
 
 
-def response(curve: Curve, sample_rate: float) -> jax.Array:
+class Recipe(NamedTuple):
+    """The authors' settings for one of their priors. All but `xi` scale with σ_data."""
+
+    sigma_data: float
+    level: float
+    sigma_start: float
+    sigma_min: float
+    noise: float
+    xi: float
+
+
+PIANO = Recipe(sigma_data=0.063, level=0.07, sigma_start=0.5, sigma_min=4e-5, noise=0.25, xi=1.0)
+VOICE = Recipe(sigma_data=1.0, level=1.0, sigma_start=10.0, sigma_min=1e-3, noise=1.0, xi=0.5)
+VOICE_RATE = 44100
+
+
+def response(curve: Parameters, sample_rate: float) -> Curve:
     octaves, knots = np.log2(np.maximum(lowpass.grid_hz(sample_rate), 1)), jnp.log2(curve["hz"])
 
     def level(at: jax.Array | np.ndarray) -> jax.Array:
@@ -42,46 +57,55 @@ def response(curve: Curve, sample_rate: float) -> jax.Array:
     return 10 ** ((level(octaves) - level(knots[2:3]) - SKIRT * outside) / 20)
 
 
-def spacing_penalty(curve: Curve, sample_rate: float) -> jax.Array:
+def spacing_penalty(curve: Parameters, sample_rate: float) -> jax.Array:
     gaps = jnp.diff(curve["hz"], prepend=LOWEST_HZ, append=sample_rate / 2)
     return SPACING_WEIGHT * jnp.sum(jnp.exp(-gaps / SPACING_HZ))
 
 
-def project(curve: Curve, sample_rate: float) -> Curve:
-    """Frequencies rise by at least 1 Hz, and keep to their side of the middle one, which stays."""
-    offset, middle_hz = jnp.arange(-2, 3), START_HZ[2]
-    lowest, highest = (
-        jnp.where(offset < 0, LOWEST_HZ + 2, middle_hz),
-        jnp.where(offset > 0, sample_rate / 2 - 2, middle_hz),
-    )
-    rising = jax.lax.cummax(jnp.clip(curve["hz"] - offset, lowest, highest)) + offset
+def project(curve: Parameters, sample_rate: float) -> Parameters:
+    """Frequencies rise by at least 1 Hz, and give way to the middle one."""
+    offset = jnp.arange(-2, 3)
+    hz = jnp.clip(curve["hz"] - offset, LOWEST_HZ + 2, sample_rate / 2 - 2)
+    rising = jnp.append(jax.lax.cummin(hz[:3], reverse=True), jax.lax.cummax(hz[2:])[1:]) + offset
     return {"hz": rising, "slopes": jnp.clip(curve["slopes"], -STEEPEST, STEEPEST)}
 
 
+def clean_spectrum(statistics: Mapping[str, Any], sample_rate: float) -> Curve:
+    """The power spectrum of the prior's training audio, at any scale: its own LTAS, or else its mean profile's."""
+    if "ltas" in statistics:
+        return lowpass.regrid(statistics["ltas"])
+    db = statistics["spectrum_mean"][spectrum.ENERGY]
+    reference = db[: np.sum(bass.REFERENCE_HZ[1] > spectrum.CENTRES_HZ)].mean()
+    hz = np.append(bass.CENTRES_HZ, spectrum.CENTRES_HZ[: len(db)])
+    return 10 ** (jnp.interp(lowpass.grid_hz(sample_rate), hz, jnp.append(bass.ENERGY_DB, db - reference)) / 10)
+
+
 @functools.partial(jax.jit, static_argnames="sample_rate")
-def matched(y: jax.Array, mean: jax.Array, sample_rate: float) -> jax.Array:
-    """`y` at its own level, with the long-term spectrum of clean profiles whose mean is `mean`."""
-    profile, lows = spectrum.profile(y, sample_rate), bass.measure(y, sample_rate)
-    count = min(mean.shape[1], profile.levels.shape[1])
-    lack = mean[spectrum.ENERGY, :count] - profile.levels[spectrum.ENERGY, :count]
-    reference = lack[: np.sum(bass.REFERENCE_HZ[1] > spectrum.CENTRES_HZ)].mean()
-    hz = np.append(bass.CENTRES_HZ, spectrum.CENTRES_HZ[:count])
-    db = jnp.append(bass.ENERGY_DB - lows.energy, lack - reference)
-    # Over about an octave, so that the notes that happen to be played do not count as colour.
-    weights = np.exp(-(np.log2(hz / hz[:, None]) ** 2) / (2 * 0.35**2))
-    db = weights / weights.sum(1, keepdims=True) @ jnp.clip(db, -MOST_BOOST_DB, MOST_BOOST_DB)
-    db = jnp.minimum(db, headroom_db(profile, lows, hz))
-    audio = lowpass.apply_response(y, 10 ** (jnp.interp(lowpass.grid_hz(sample_rate), hz, db, left=0) / 20))
-    return audio * y.std() / (audio.std() + 1e-20)
+def matching_filter(y: Audio, statistics: Mapping[str, Any], sample_rate: float) -> Curve:
+    """The magnitudes that give `y` the clean long-term spectrum, and leave its RMS as it is."""
+    grid_hz, centres_hz = lowpass.grid_hz(sample_rate), np.geomspace(20, sample_rate / 2, 128)
+    # Gaussians a third of an octave wide, so that the notes that happen to be played count less.
+    weights = np.exp(-np.minimum((3 * np.pi * (grid_hz / centres_hz[:, None] - 1)) ** 2 / 2, 50))
+    weights = (weights / weights.sum(1, keepdims=True)).astype(np.float32)
+
+    def smooth_db(power: jax.Array) -> jax.Array:
+        return 10 * jnp.log10(jnp.dot(weights, power / power.sum(), precision="highest") + 1e-30)
+
+    power = jnp.mean(jnp.abs(lowpass.spectrogram(y)) ** 2, 0) + 1e-24
+    db = smooth_db(clean_spectrum(statistics, sample_rate)) - smooth_db(power)
+    headroom = headroom_db(spectrum.profile(y, sample_rate), bass.measure(y, sample_rate), centres_hz)
+    db = jnp.clip(db, -MOST_MATCHING_DB, jnp.minimum(headroom, MOST_MATCHING_DB))
+    magnitudes = 10 ** (jnp.interp(grid_hz, centres_hz, db) / 20)
+    return magnitudes * jnp.sqrt(power.sum() / jnp.sum(magnitudes**2 * power))
 
 
 @functools.cache
 def _functions(sample_rate: float) -> dict[str, Callable[..., Any]]:
     """The same objects for one rate, so that `jit` compiles once."""
 
-    def cost(estimate: jax.Array, y: jax.Array) -> Cost:
+    def cost(denoised: Audio, y: Audio) -> Cost:
         # At one level, or the curve sinks and the audio grows louder with each refit.
-        summary = fit.summarise(estimate * y.std() / (estimate.std() + 1e-20), y)
+        summary = fit.summarise(denoised * y.std() / (denoised.std() + 1e-20), y)
         return lambda curve: summary.distance(response(curve, sample_rate)) + spacing_penalty(curve, sample_rate)
 
     return {
@@ -92,19 +116,28 @@ def _functions(sample_rate: float) -> dict[str, Callable[..., Any]]:
     }
 
 
-def generative_equalizer(y: jax.Array, statistics: Mapping[str, jax.Array], settings: Settings) -> Degradation:
-    functions = _functions(settings.sample_rate)
+def generative_equalizer(
+    y: Audio, statistics: Mapping[str, Any], sample_rate: int, sigma_data: float, level: float
+) -> Degradation:
+    """For a prior of this rate and σ_data, and a recording `y` that is at its `level`."""
+    recipe = VOICE if (sample_rate, sigma_data) == (VOICE_RATE, VOICE.sigma_data) else PIANO
+    scale, functions = sigma_data / recipe.sigma_data, _functions(sample_rate)
     return Degradation(
         functions["apply"],
         {"hz": jnp.array(START_HZ), "slopes": jnp.zeros(len(START_HZ) - 1)},
-        RATES,
+        LEARNING_RATE,
         constrain=functions["constrain"],
         cost=functions["cost"],
         response=functions["response"],
-        start=matched(y, statistics["spectrum_mean"], settings.sample_rate),
-        noise=NOISE * settings.sigma_data,
+        noise=scale * recipe.noise,
         steps=STEPS,
-        sigma_start=SIGMA_START * settings.sigma_data,
-        xi=1.0,
-        fit_steps=100,
+        sigma_start=scale * recipe.sigma_start,
+        xi=recipe.xi,
+        fit_steps=FIT_STEPS,
+        sigma_min=scale * recipe.sigma_min,
+        rho=RHO,
+        clip_norm=CLIP_NORM,
+        keep_best=True,  # At this learning rate the slopes never settle, and the last curve is several dB off.
+        prefilter=matching_filter(y, statistics, sample_rate),
+        gain=scale * recipe.level / level,
     )

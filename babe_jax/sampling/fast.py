@@ -1,16 +1,24 @@
 """The fast sampler: a few deterministic steps, with a closed-form data step in place of the VJP."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Complex
 
 from babe_jax.dsp import fft, lowpass
+from babe_jax.dsp.shapes import Array, Audio, Curve, Scalar, Sigmas
+from babe_jax.estimation import spectrum
+from babe_jax.estimation.estimate import estimate
 from babe_jax.sampling import patches
-from babe_jax.sampling.edm import Denoiser
+from babe_jax.sampling.edm import Denoiser, NetworkDenoiser
 from babe_jax.sampling.focus import even_out, sharpening
 from babe_jax.sampling.follow import follow
+from babe_jax.sampling.result import FilterEstimate, Sample
+from babe_jax.sampling.solvers import dpm_solver_2m
 
 FADE = 512
 LAST_SIGMA = 1.5e-3
@@ -20,12 +28,19 @@ LEAST_KEPT = 0.003
 
 
 class Observation(NamedTuple):
-    """audio = response·clean + Gaussian noise. Both curves are on even grids from 0 Hz to Nyquist."""
+    """audio = response·clean + Gaussian noise."""
 
-    audio: jax.Array
-    response: jax.Array
-    noise: jax.Array
-    """The deviation of white noise of the same density."""
+    audio: Audio
+    response: Curve
+    noise: Curve
+    """The RMS of white noise of the same density."""
+
+
+class Measurement(NamedTuple):
+    """The observation with its filter undone: z = clean + noise of a known variance s²."""
+
+    spectrogram: Complex[Array, "frames bins"]
+    variance: Curve
 
 
 def fade_in(position: np.ndarray, length: int) -> np.ndarray:
@@ -34,57 +49,80 @@ def fade_in(position: np.ndarray, length: int) -> np.ndarray:
     return (ramp - np.sin(2 * np.pi * ramp) / (2 * np.pi)).astype(np.float32)
 
 
-def solve(
-    denoiser: Denoiser, observation: Observation, start: jax.Array, sigmas: jax.Array, focus: float = 0.0
-) -> jax.Array:
-    """Sample clean audio, given `observation`. `start` is unit white noise, and `sigmas` falls to 0.
-
-    At each step the denoiser's estimate and the audio with the filter undone are weighed by their variances, patch
-    by patch. So what survived the filter is recovered, and the rest is generated.
-    """
-    length = len(start)
+def undo_filter(observation: Observation, sigma_start: Scalar) -> Measurement:
+    length = len(observation.audio)
     response, noise = (lowpass.regrid(curve, length // 2 + 1) for curve in (observation.response, observation.noise))
-    damped = response / (response**2 + (noise / sigmas[0]) ** 2 + LEAST_RESPONSE**2)
+    damped = response / (response**2 + (noise / sigma_start) ** 2 + LEAST_RESPONSE**2)
     undone = fft.irfft(damped * fft.rfft(observation.audio), length)
     # What the damping takes away counts as noise too.
-    variance = lowpass.regrid((noise**2 + (LEAST_RESPONSE * sigmas[0]) ** 2) / (response**2 + 1e-20), patches.BINS)
-    measured = patches.analyse(undone)
+    variance = (noise**2 + (LEAST_RESPONSE * sigma_start) ** 2) / (response**2 + 1e-20)
+    return Measurement(patches.analyse(undone), lowpass.regrid(variance, patches.BINS))
 
-    def posterior_mean(x: jax.Array, sigma: jax.Array) -> jax.Array:
-        noisy, estimate = patches.analyse(x), patches.analyse(denoiser(x, sigma))
-        before, after = (patches.average(patches.power(part), frames=3) + 1e-30 for part in (noisy, estimate))
+
+def with_data_step(denoiser: Denoiser, measured: Measurement, focus: float = 0.0) -> Denoiser:
+    """The posterior's denoiser, x̂ + v / (v + s²)·(z − x̂) in each bin, where v is the variance of the prior's x̂.
+
+    So what survived the filter is recovered, and the rest is generated.
+    """
+
+    def posterior_denoiser(x: Audio, sigma: jax.Array) -> Audio:
+        noisy, denoised = patches.analyse(x), patches.analyse(denoiser(x, sigma))
+        before, after = (patches.average(patches.power(part), frames=3) + 1e-30 for part in (noisy, denoised))
         kept = jnp.sqrt(jnp.minimum(after / before, 1))
-        estimate *= sharpening(kept, focus) if focus else 1
+        denoised *= sharpening(kept, focus) if focus else 1
         # Tweedie: the estimate's variance is σ² times the denoiser's derivative, for which `kept` stands in.
-        doubt = sigma**2 * jnp.maximum(kept, LEAST_KEPT)
-        return patches.synthesise(estimate + doubt / (doubt + variance) * (measured - estimate), length)
+        variance = sigma**2 * jnp.maximum(kept, LEAST_KEPT)
+        weight = variance / (variance + measured.variance)
+        return patches.synthesise(denoised + weight * (measured.spectrogram - denoised), len(x))
 
-    def step(index: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        x, before = carry
-        earlier, sigma, target = sigmas[jnp.maximum(index - 1, 0)], sigmas[index], sigmas[index + 1]
-        estimate = posterior_mean(x, sigma)
-        # DPM-Solver++(2M): extrapolate the estimate to the middle of the step, in log σ.
-        reach = jnp.where((index > first) & (target > 0), jnp.log(sigma / target) / jnp.log(earlier / sigma) / 2, 0)
-        middle = estimate + reach * (estimate - before)
-        return middle + target / sigma * (x - middle), estimate
-
-    # While the observation is the surer of the two everywhere, the network has no say.
-    first = jnp.sum(LEAST_KEPT * sigmas[1:-1] ** 2 > variance.max())
-    seen = patches.synthesise(measured / (1 + variance / (LEAST_KEPT * sigmas[first] ** 2)), length)
-    x = seen + sigmas[first] * (even_out(start, focus) if focus else start)
-    audio = jax.lax.fori_loop(first, len(sigmas) - 1, step, (x, seen))[0]
-    return follow(audio, variance, 2 * sigmas[-2] ** 2, focus) if focus else audio
+    return posterior_denoiser
 
 
-def schedule(steps: int, sigma_start: float, level: float) -> jax.Array:
+def solve(denoiser: Denoiser, observation: Observation, start: Audio, sigmas: Sigmas, focus: float = 0.0) -> Audio:
+    """Sample clean audio, given `observation`. `start` is unit white noise."""
+    measured = undo_filter(observation, sigmas[0])
+    # While the observation is the surer of the two everywhere, the network has no say, and its steps are skipped.
+    first = jnp.sum(LEAST_KEPT * sigmas[1:-1] ** 2 > measured.variance.max())
+    seen = measured.spectrogram / (1 + measured.variance / (LEAST_KEPT * sigmas[first] ** 2))
+    x = patches.synthesise(seen, len(start)) + sigmas[first] * (even_out(start, focus) if focus else start)
+    audio = dpm_solver_2m(with_data_step(denoiser, measured, focus), x, sigmas, first)
+    return follow(audio, measured.variance, 2 * sigmas[-2] ** 2, focus) if focus else audio
+
+
+def schedule(steps: int, sigma_start: Scalar, level: float) -> Sigmas:
     """Equal ratios down to below a good recording's noise floor, then 0."""
     return jnp.append(jnp.geomspace(sigma_start, LAST_SIGMA * level, steps), 0.0)
 
 
-def extend(
-    denoiser: Denoiser, observation: Observation, start: jax.Array, sigmas: jax.Array, focus: float = 0.0
-) -> jax.Array:
+def extend(denoiser: Denoiser, observation: Observation, start: Audio, sigmas: Sigmas, focus: float = 0.0) -> Audio:
     """`solve` for audio with abrupt ends: they are broadband clicks, which undoing the filter would make loud."""
     position = np.arange(len(start))
     faded = fade_in(np.minimum(position, position[::-1]), FADE) * observation.audio
     return observation.audio + solve(denoiser, observation._replace(audio=faded), start, sigmas, focus) - faded
+
+
+@functools.partial(jax.jit, static_argnames="rate")
+def estimate_missing(
+    statistics: Mapping[str, Any], y: Audio, response: Curve | None, noise: Curve | None, rate: int
+) -> FilterEstimate:
+    """`response` and `noise`, with an estimate in place of each that is None."""
+    found = estimate(spectrum.profile(y, rate), statistics, rate, noise)
+    response = jnp.where(found.full_band > 0.5, 1.0, found.response) if response is None else response
+    noise = found.noise_to_replace(response) if noise is None else noise
+    return FilterEstimate(jnp.asarray(lowpass.grid_hz(rate)), response, noise)
+
+
+@functools.partial(jax.jit, static_argnames=("steps", "level", "focus", "breakpoints"))
+def sample(
+    denoiser: NetworkDenoiser,
+    observation: Observation,
+    start: Audio,
+    sigma_start: Scalar,
+    steps: int,
+    level: float,
+    focus: float,
+    breakpoints: int,
+) -> Sample:
+    audio = extend(denoiser, observation, start, schedule(steps, sigma_start, level), focus)
+    points = lowpass.approximate(observation.response, denoiser.network.sample_rate, breakpoints)
+    return Sample(audio, points, observation.response, jnp.broadcast_to(points, (steps, *points.shape)))

@@ -35,7 +35,7 @@ def even_out(white: jax.Array, focus: float) -> jax.Array:
 def sharpening(kept: jax.Array, focus: float) -> jax.Array:
     """Gains above 1 where the denoiser `kept` a larger share of its input than at nearby frequencies or times."""
     log_kept = jnp.log(kept + 1e-9)
-    # As a product, which XLA computes once. It would fuse a sum of shifts into each of the nine frames below.
+    # As a matmul, which XLA computes once. It would fuse a sum of shifts into each of the nine frames below.
     broad = jnp.matmul(log_kept, averager(patches.BINS, -15, 15).T, precision="highest")
     attacks = broad - patches.average(broad, frames=9)
     odds = jnp.exp(focus * (BOOST + PARTIALS * (log_kept - broad) + ATTACKS * attacks))

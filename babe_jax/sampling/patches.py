@@ -1,30 +1,34 @@
 """The spectrogram, [frame, bin], in which the fast sampler treats each small patch on its own."""
 
-import jax
 import jax.numpy as jnp
+from jaxtyping import Complex, Float
 
+from babe_jax.dsp.shapes import Array, Audio
 from babe_jax.dsp.stft import centred_istft, centred_stft, hann, pad_axis
 
 WINDOW = 2048
 BINS = WINDOW // 2 + 1
 
+Spectrogram = Complex[Array, "frames bins"]
+Values = Float[Array, "frames bins"]
 
-def analyse(audio: jax.Array) -> jax.Array:
+
+def analyse(audio: Audio) -> Spectrogram:
     return centred_stft(audio, hann(WINDOW), WINDOW // 4)
 
 
-def synthesise(spectrogram: jax.Array, length: int) -> jax.Array:
+def synthesise(spectrogram: Spectrogram, length: int) -> Audio:
     return centred_istft(spectrogram, hann(WINDOW), WINDOW // 4, length)
 
 
-def power(spectrogram: jax.Array) -> jax.Array:
+def power(spectrogram: Spectrogram) -> Values:
     return spectrogram.real**2 + spectrogram.imag**2
 
 
-def average(values: jax.Array, frames: int = 1, bins: int = 1) -> jax.Array:
+def average(values: Values, frames: int = 1, bins: int = 1) -> Values:
     """The mean over an odd number of neighbours each way, or over as many as there are."""
 
-    def total(array: jax.Array, count: int, axis: int) -> jax.Array:
+    def total(array: Array, count: int, axis: int) -> Array:
         return sum((pad_axis(array, lag, -lag, axis) for lag in range(-(count // 2), count // 2 + 1) if lag), array)
 
     for axis, count in enumerate((frames, bins)):

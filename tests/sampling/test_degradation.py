@@ -9,7 +9,7 @@ import babe_jax
 from babe_jax import BabeError, Degradation, sample
 from babe_jax.dsp import lowpass
 from babe_jax.sampling import equalizer
-from babe_jax.sampling.degradation import checked, fitted
+from babe_jax.sampling.degradation import checked, fitted, observation, whole_response
 from tests.measures import band, level_db, relative_error
 from tests.standin import PRIOR, RATE, piano
 
@@ -39,8 +39,8 @@ def test_a_pytree_of_parameters_is_fitted_for_each_example():
 
 
 def test_the_noise_on_the_observation_is_fresh_each_time():
-    model, state = fitted(dataclasses.replace(checked(lambda x: x, CLEAN), noise=0.1), CLEAN, KEY, 1)
-    first, second = (model.apply(now, CLEAN) - CLEAN for now in (state, model.refit(state, CLEAN)))
+    operator, state = fitted(dataclasses.replace(checked(lambda x: x, CLEAN), noise=0.1), CLEAN, KEY, 1)
+    first, second = (operator.apply(now, CLEAN) - CLEAN for now in (state, operator.refit(state, CLEAN)))
     assert first.std() == pytest.approx(0.1, rel=0.05) and abs(np.corrcoef(first, second)[0, 1]) < 0.05
 
 
@@ -49,17 +49,51 @@ def test_the_equaliser_finds_a_curve_from_the_clean_audio_and_starts_with_more_b
     true_db = np.interp(np.log2(hz + 1), np.log2([60, 400, 1000, 2500, 11025]), [-33, 0, 0, 2, -50])
     y = lowpass.apply_response(CLEAN, 10 ** (true_db / 20))
     degradation = checked(babe_jax.equalizer(SHORT, y), y)
-    model, state = fitted(degradation, y, KEY, 500)
-    found_db = 20 * np.log10(degradation.response(model.refit(state, CLEAN).parameters) + 1e-9)
+    operator, state = fitted(degradation, y, KEY, 500)
+    found_db = 20 * np.log10(degradation.response(operator.refit(state, CLEAN).parameters) + 1e-9)
     inside = (hz > 200) & (hz < 2500)
     assert np.abs(found_db - true_db)[inside].max() < 1.5
-    assert level_db(band(degradation.start, 80, 200)) > level_db(band(y, 80, 200)) + 4
+    assert level_db(band(observation(degradation, y) / degradation.gain, 80, 200)) > level_db(band(y, 80, 200)) + 4
+
+
+def test_the_equaliser_matches_a_checkpoints_own_spectrum_and_reports_the_whole_curve():
+    hz = lowpass.grid_hz(RATE)
+    bursts = np.float32(0.09 * np.random.default_rng(0).standard_normal(LENGTH) * np.sin(np.arange(LENGTH) / 3000))
+    falling = babe_jax.equalizer(dataclasses.replace(SHORT, statistics={"ltas": 1 / (100 + hz[::2])}), bursts)
+    matched = observation(falling, bursts) / falling.gain
+    assert matched.std() == pytest.approx(bursts.std(), rel=0.05)
+    assert level_db(band(matched, 1900, 2100)) - level_db(band(matched, 8300, 8500)) == pytest.approx(6, abs=1.5)
+    whole = whole_response(falling, falling.parameters)
+    np.testing.assert_allclose((whole * falling.prefilter)[(hz > 60) & (hz < 1900)], 1, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"level": 0.1}, (0.07, 0.5, 4e-5, 13, 1, 0.25)),
+        ({"sigma_data": 0.126}, (0.14, 1, 8e-5, 13, 1, 0.5)),
+        ({"sample_rate": 44100, "sigma_data": 1, "level": 1}, (1, 10, 1e-3, 13, 0.5, 1)),
+    ],
+)
+def test_the_equaliser_has_the_authors_settings(settings, expected):
+    params = dataclasses.replace(SHORT, statistics={"ltas": np.ones(9)}).with_settings(**settings)
+    own = jax.eval_shape(babe_jax.equalizer, params, CLEAN)
+    found = own.gain * params.settings.level, own.sigma_start, own.sigma_min, own.rho, own.xi, own.noise
+    assert found == pytest.approx(expected)
+
+
+def test_the_prefiltered_audio_is_the_observation_and_the_gain_is_undone():
+    halved = Degradation(lambda _, audio: audio, prefilter=np.float32([0.5]), gain=2.0, steps=12)
+    mask = np.float32(np.arange(LENGTH) < 1000)
+    out = sample(SHORT, CLEAN, KEY, degradation=halved, known=(CLEAN, mask))
+    assert relative_error(out.audio[:1000], CLEAN[:1000]) < 1e-3
+    assert relative_error(out.audio[1000:], CLEAN[1000:] / 2) < 0.3
 
 
 def test_the_equaliser_keeps_its_limits():
     wild = {"hz": jnp.array([900.0, -5, 3000, 2e4, 500]), "slopes": jnp.array([99.0, 0, 0, -99])}
     curve = equalizer.project(wild, RATE)
-    assert np.all(np.diff(curve["hz"]) > 0) and curve["hz"][2] == 1000 and curve["hz"][-1] <= RATE / 2
+    assert np.all(np.diff(curve["hz"]) > 0) and curve["hz"][2] == 3000 and curve["hz"][-1] <= RATE / 2
     np.testing.assert_array_equal(curve["slopes"], [40, 0, 0, -40])
     apart = {"hz": jnp.array(equalizer.START_HZ)}
     assert equalizer.spacing_penalty(curve, RATE) > 10 * equalizer.spacing_penalty(apart, RATE)

@@ -1,7 +1,8 @@
 """Generate the highs with the paper's sampler.
 
-It fits its own filter, or BABE-2's equaliser, on each section's best passage, and then holds that. Each block begins
-with output of the one before, so only the channels can run side by side.
+It fits its own filter, or BABE-2's equaliser, on each section's best passage, and then holds the filter, while the
+equaliser is fitted again for each block. Each block begins with output of the one before, so only the channels can run
+side by side.
 """
 
 import dataclasses
@@ -40,7 +41,10 @@ def act(recording: Recording, stretches: list[Stretch]) -> Recording:
         sections[section.start, section.channels] = section
         if len(stretch.heard) <= len(y) and len(stretch.rows) == 1:
             return iter([np.asarray(blind.audio - y)[None]])
-        return _autoregressive(recording, stretch, blind.parameters if recording.options.equalize else blind.response)
+        if not recording.options.equalize:
+            return _autoregressive(recording, stretch, blind.response)
+        found = dataclasses.replace(equalizer(recording.prior, y), parameters=blind.parameters)
+        return _autoregressive(recording, stretch, found)
 
     recording = assemble(recording, stretches, (block for stretch in stretches for block in drawn(stretch)))
     return dataclasses.replace(recording, sections=tuple(sections.values()))
@@ -94,9 +98,8 @@ def _extended(shared: tuple[Prior, Any], y: jax.Array, known: Any, white: jax.Ar
 
 
 def _equalized(shared: tuple[Prior, Any], y: jax.Array, known: Any, white: jax.Array, ids: jax.Array) -> jax.Array:
-    prior, parameters = shared
-    degradation = dataclasses.replace(equalizer(prior, y), parameters=parameters)
-    return sample(prior, y, _key(ids), degradation=degradation, fit_steps=0, known=known, start_noise=white).audio
+    prior, degradation = shared
+    return sample(prior, y, _key(ids), degradation=degradation, known=known, start_noise=white).audio
 
 
 def _key(ids: jax.Array) -> jax.Array:

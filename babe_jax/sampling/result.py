@@ -1,0 +1,33 @@
+"""What the samplers return."""
+
+from typing import NamedTuple
+
+import flax.struct
+import jax
+from jaxtyping import Float, PyTree
+
+
+@flax.struct.dataclass
+class Sample:
+    """What `sample` returns: a pytree."""
+
+    audio: Float[jax.Array, " time"]
+    lowpass: Float[jax.Array, "2 breakpoints"] | None
+    """Frequencies in Hz, and the slope from each in dB per octave. None with `degradation=`."""
+    response: Float[jax.Array, " bins"] | None
+    """The filter's magnitudes from 0 Hz to Nyquist. None for a degradation that has no response."""
+    trace: PyTree[Float[jax.Array, "steps ..."]]
+    """`lowpass`, or else `parameters`, after each step's first evaluation."""
+    parameters: PyTree[Float[jax.Array, "..."]] = None
+    """The fitted parameters of `degradation=`."""
+
+
+class FilterEstimate(NamedTuple):
+    """What `estimate_filter` returns. `sample` takes the last two under the same names."""
+
+    hz: Float[jax.Array, " bins"]
+    """An even grid from 0 Hz to Nyquist."""
+    response: Float[jax.Array, " bins"]
+    """The filter's magnitudes; all 1 if the recording seems to have its full band."""
+    noise: Float[jax.Array, " bins"]
+    """The noise that the sampler should replace, as the RMS of white noise of the same density."""
