@@ -7,6 +7,7 @@ as there are threads, under `pmap` or from Python threads, then hang for good. A
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from babe_jax.dsp.shapes import Array
@@ -15,7 +16,7 @@ Matrix = Float[Array, "size size"]
 Columns = Float[Array, "size *columns"]
 
 
-def solve(matrix: Matrix, columns: Columns) -> Columns:
+def solve(matrix: Float[ArrayLike, "size size"], columns: Float[ArrayLike, "size *columns"]) -> Columns:
     return jax.lax.platform_dependent(matrix, columns, cpu=sequential_vmap(jnp.linalg.solve), default=jnp.linalg.solve)
 
 

@@ -1,7 +1,7 @@
 """The paper's sampler, Algorithm 1: a warm start, and then stochastic Heun steps on the guided denoiser."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -42,6 +42,7 @@ def sample(
 ) -> Sample:
     """`damage` is a degradation, a known filter's response, or None for a lowpass that is to be found."""
     rate, warm, gain = denoiser.network.sample_rate, y, 1.0
+    state: Any
     if isinstance(damage, Degradation):
         noise_key, key = jax.random.split(key)
         y, gain = observation(damage, y), damage.gain

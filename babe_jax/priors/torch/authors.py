@@ -34,8 +34,8 @@ _SAMPLING: dict[tuple[int, float], dict[str, float]] = {
     (44100, 1.0): {"sigma_start": 10.0, "sigma_min": 1e-3, "rho": 13.0, "level": 1.0},
 }
 """By rate and σ_data, the authors' settings for their chorale and voice priors. A checkpoint does not hold them."""
-_MAESTRO = {name: getattr(Settings, name) for name in _IN_ARGS} | {"bands": _BANDS}
-_VOICE = {"sample_rate": 44100, "length": 262144, "sigma_data": 1.0, "bands": 32}
+_MAESTRO: dict[str, Any] = {name: getattr(Settings, name) for name in _IN_ARGS} | {"bands": _BANDS}
+_VOICE: dict[str, Any] = {"sample_rate": 44100, "length": 262144, "sigma_data": 1.0, "bands": 32}
 _VOICE_WIDTHS = [32, 32, 64, 64, 128, 128, 256, 256]
 
 
