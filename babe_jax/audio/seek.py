@@ -39,7 +39,8 @@ def read_header(path: Path) -> Header:
                     return Header(sound.samplerate, sound.frames, False)
         with _track(path) as (container, track):
             rate = track.codec_context.sample_rate
-            ticks = track.duration or sum(packet.duration or 0 for packet in container.demux(track))
+            stated = None if container.format.name == "aac" else track.duration  # There it is a rough guess.
+            ticks = stated or sum(packet.duration or 0 for packet in container.demux(track))
             if ticks <= 0:
                 raise BabeError("it is empty")
             return Header(rate, math.ceil(round(ffmpeg.seconds(track, ticks) * rate, 3)), True)

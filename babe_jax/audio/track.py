@@ -116,9 +116,10 @@ def _ogg_gaps(pages: ogg.Survey, decoder: Decoder) -> list[Gap]:
 
 
 def _stated_seconds(container: InputContainer, track: av.AudioStream) -> float:
-    """0 where the header does not say, or only guesses, or may speak of the picture."""
+    """0 where the header does not say, or FFmpeg may have guessed from the bit rate."""
     kind = container.format.name
-    if kind in (*BARE_STREAMS, *CAPTURES) or (kind == "asf" and len(container.streams) > 1):
+    # A Matroska track has a duration only by that guess, which is made for a file that was written to a pipe.
+    if kind in (*BARE_STREAMS, *CAPTURES, "asf") or (kind.startswith("matroska") and track.duration):
         return 0
     whole = (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0
     return ffmpeg.seconds(track, track.duration) or whole

@@ -10,6 +10,17 @@ from babe_jax.audio import ffmpeg
 RATE = 48000
 
 
+class Unseekable:
+    """A writer cannot go back to state the length in what it has sent down a pipe."""
+
+    def __init__(self):
+        self.content = b""
+
+    def write(self, data):
+        self.content += data
+        return len(data)
+
+
 def sweep(seconds, start_hz=300.0):
     """It never repeats, so a shift in time shows."""
     time = np.arange(round(seconds * RATE)) / RATE

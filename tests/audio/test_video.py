@@ -8,7 +8,7 @@ from babe_jax.audio.formats import READABLE_EXTENSIONS
 from babe_jax.audio.read import read_audio
 from babe_jax.audio.seek import read_header, read_span
 from babe_jax.audio.write import EXTENSIONS
-from tests.audio.media import RATE, encode, lag, sweep
+from tests.audio.media import RATE, Unseekable, encode, lag, sweep
 
 MUSIC, OTHER = sweep(2), sweep(2, 2000)
 VIDEOS = [
@@ -53,6 +53,12 @@ def test_sound_alone_that_starts_late_is_not_taken_for_truncated(tmp_path):
     assert read_audio(encode(tmp_path / "a.mka", "flac", MUSIC, delay=5))[0].frames == len(MUSIC)
 
 
+@pytest.mark.parametrize("kind", ["matroska", "asf"])
+def test_a_length_that_ffmpeg_guessed_is_not_taken_for_the_headers(tmp_path, kind):
+    (tmp_path / "a").write_bytes(encode(Unseekable(), "mp2", sweep(8), kind=kind, bit_rate=32000).content)
+    assert read_audio(tmp_path / "a")[0].seconds == pytest.approx(8, abs=0.05)
+
+
 def test_a_silent_film_is_named(tmp_path):
     with pytest.raises(BabeError, match="video without a sound track"):
         read_audio(encode(tmp_path / "a.mkv", "flac", video=True))
@@ -65,7 +71,7 @@ def test_a_silent_film_is_named(tmp_path):
 def test_a_part_equals_that_part_of_the_whole(tmp_path, name, codec):
     path = encode(tmp_path / name, codec, MUSIC)
     whole, header = read_audio(path)[0], read_header(path)
-    assert path.suffix in READABLE_EXTENSIONS and header.seconds == pytest.approx(whole.seconds, abs=0.15)
+    assert path.suffix in READABLE_EXTENSIONS and header.seconds == pytest.approx(whole.seconds, abs=0.03)
     for start in (0, RATE):
         np.testing.assert_allclose(read_span(path, header, start, 5000), whole.read(start, start + 5000), atol=1e-3)
 

@@ -18,7 +18,7 @@ from babe_jax import generate, restore, restore_audio
 from babe_jax.__main__ import COMMANDS, main
 from babe_jax.audio.read import read_audio
 from babe_jax.commands import batch
-from tests.audio.media import encode, sweep
+from tests.audio.media import Unseekable, encode, sweep
 from tests.standin import PRIOR, RATE, piano
 
 ROOT = Path(__file__).parents[2]
@@ -159,17 +159,6 @@ def piped(babe, monkeypatch, tmp_path):
 
     (spool := tmp_path / "spool").mkdir()
     return run
-
-
-class Unseekable:
-    """A writer cannot go back to state the length in what it has sent down a pipe."""
-
-    def __init__(self):
-        self.content = b""
-
-    def write(self, data):
-        self.content += data
-        return len(data)
 
 
 @pytest.mark.parametrize(
