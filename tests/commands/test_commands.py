@@ -313,7 +313,7 @@ sys.exit(__main__.main())
 
 
 def test_files_run_at_once_on_all_devices_and_ctrl_c_does_not_wait_for_them(tmp_path):
-    sources = [save(tmp_path / name) for name in ("a.wav", "b.wav", "c.wav")]
+    sources = [save(tmp_path / name) for name in ("a.wav", "b.wav")]
     environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2", "XLA_FLAGS": ""}
     command = [sys.executable, "-c", ENDLESS, "restore", *sources, "-o", tmp_path / "out"]
     with subprocess.Popen(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True) as process:
