@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 import babe_jax
 from babe_jax.priors.file import settings_to_dict
-from babe_jax.priors.prior import Prior, Settings
+from babe_jax.priors.prior import Prior, weight_shapes
 from babe_jax.training.data.batches import Batch
 from babe_jax.training.step import AXIS, State, make_optimizer, make_step
 from babe_jax.training.tasks.prior import provisional_settings
@@ -30,7 +30,7 @@ def training_step(config: ConfigDict, devices: Sequence[jax.Device]) -> Program:
     config.train.batch = count = len(devices)
     settings = provisional_settings(config.prior)
     task = find_task(config.task)(config, {"prior": settings_to_dict(settings), "gain": 1.0})
-    weights = _weights(settings)
+    weights = weight_shapes(settings)
     state = State(weights, weights, jax.eval_shape(make_optimizer(config.train).init, weights))
     batch = Batch(_array(count, 1, 1, task.length), _array(count, 1, 1, dtype=np.int32))
     arguments = state, batch, _array(dtype=np.int32), _array(), _array(count, dtype=np.bool_)
@@ -52,7 +52,7 @@ def sampler(config: ConfigDict, devices: Sequence[jax.Device]) -> Program:
     """The paper's sampler on the config's network: blind, 35 steps, with the VJP and the filter's fit."""
     settings = provisional_settings(config.prior)
     settings = dataclasses.replace(settings, dtype=config.train.dtype, remat=config.train.remat)
-    return sampler_of(Prior(_weights(settings), settings), "paper", devices)
+    return sampler_of(Prior(weight_shapes(settings), settings), "paper", devices)
 
 
 def sampler_of(prior: Prior, preset: str, devices: Sequence[jax.Device]) -> Program:
@@ -67,10 +67,6 @@ def sampler_of(prior: Prior, preset: str, devices: Sequence[jax.Device]) -> Prog
 
 
 PROGRAMS = {"training": training_step, "sampler": sampler}
-
-
-def _weights(settings: Settings) -> Any:
-    return jax.eval_shape(settings.build().init, jax.random.key(0), _array(settings.length), 0.0)["params"]
 
 
 def _array(*shape: int, dtype: type = np.float32) -> jax.ShapeDtypeStruct:

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from matplotlib.figure import Figure
 
-from babe_jax.api import STEPS, denoise
+from babe_jax.api import STEPS, as_denoiser
 from babe_jax.commands import cli
 from babe_jax.dsp import lowpass
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.priors.prior import Prior
 from babe_jax.sampling import edm, fit, guidance
-from babe_jax.sampling.heun import heun
+from babe_jax.sampling.solvers import heun_with_state
 from experiments.paper import files, methods, plots
 from experiments.paper.comparison import draw_spectrograms
 from experiments.paper.hyperparameters import FILTER, Setting
@@ -28,18 +28,20 @@ FIT_STEPS = 100
 
 def watch(prior: Prior, y: jax.Array, key: jax.Array) -> methods.Outputs:
     """`sample(prior, y, key, breakpoints=1)`, keeping what the filter was fitted to at `SHOWN_STEPS`."""
-    settings, network = prior.settings, prior.settings.build()
+    settings, denoiser = prior.settings, as_denoiser(prior)
     plain = guidance.unknown_lowpass(y, settings.sample_rate, FIT_STEPS, True)
-    guided = guidance.guided(lambda x, sigma: network.round_trip(denoise(prior, x, sigma)), y, plain, Setting().xi)
+    guided = guidance.guided(denoiser, y, plain, Setting().xi)
 
-    def slope(x: jax.Array, sigma: jax.Array, state: dict[str, jax.Array]) -> tuple[jax.Array, dict[str, jax.Array]]:
-        direction, points = guided(x, sigma, state["points"])
-        return direction, {"points": points, "noisy": x, "sigma": sigma}
+    def recorded(x: jax.Array, sigma: jax.Array, state: dict[str, jax.Array]) -> tuple[jax.Array, dict[str, jax.Array]]:
+        denoised, points = guided(x, sigma, state["points"])
+        return denoised, {"points": points, "noisy": x, "sigma": sigma}
 
     start_key, key = jax.random.split(key)
     sigmas = edm.schedule(STEPS["paper"], settings.sigma_start, settings.sigma_min, settings.rho)
     x = y + sigmas[0] * jax.random.normal(start_key, y.shape)
-    audio, last, trace = heun(slope, x, {"points": fit.start(1), "noisy": x, "sigma": sigmas[0]}, sigmas, key, CHURN)
+    audio, last, trace = heun_with_state(
+        recorded, x, {"points": fit.start(1), "noisy": x, "sigma": sigmas[0]}, sigmas, key, CHURN
+    )
     shown = trace["noisy"][SHOWN_STEPS], trace["sigma"][SHOWN_STEPS]
     return {
         "audio": audio,
@@ -47,7 +49,7 @@ def watch(prior: Prior, y: jax.Array, key: jax.Array) -> methods.Outputs:
         "trace": trace["points"],
         "observed": y,
         "sigmas": shown[1],
-        "estimates": jax.lax.map(lambda at: network.round_trip(denoise(prior, *at)), shown),
+        "estimates": jax.lax.map(lambda at: denoiser(*at), shown),
     }
 
 

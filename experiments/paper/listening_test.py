@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from babe_jax.text import printable
 
 from babe_jax.audio.atomic import check_writable
 from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.folders import find_audio, read_mono
+from babe_jax.text import printable
 from experiments.paper.clips import digest
 from experiments.paper.conditions import check_name, parse_systems
 from experiments.paper.webmushra import ANCHOR, RATE, REFERENCE, Test

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from babe_jax.text import printable
 from scipy import ndimage, signal
 
 from babe_jax.commands import cli
@@ -14,6 +13,7 @@ from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores, tables
 from babe_jax.evaluation.degradations import FILTERS, Lowpass
 from babe_jax.evaluation.panns import choose_embedding
+from babe_jax.text import printable
 from experiments.paper.conditions import parse_systems
 
 SHOWN = ("fd", "lsd", "partials", "timing", "level_db")

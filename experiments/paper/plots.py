@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from babe_jax.text import printable
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -13,6 +12,7 @@ from scipy import ndimage
 
 from babe_jax.evaluation.spectra import decibels, power_blocks
 from babe_jax.evaluation.statistics import Interval
+from babe_jax.text import printable
 
 _LOWEST_HZ = 100
 _RANGE_DB = 80

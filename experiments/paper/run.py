@@ -19,7 +19,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from babe_jax.text import printable
 from tqdm import tqdm
 
 from babe_jax.api import SHORTEST
@@ -29,6 +28,7 @@ from babe_jax.evaluation import folders, scores
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.panns import choose_embedding
 from babe_jax.priors.prior import Prior
+from babe_jax.text import printable
 from experiments.paper import files
 from experiments.paper.clips import Clip, cut_clips, digest, find_recordings
 from experiments.paper.methods import Method, Outputs

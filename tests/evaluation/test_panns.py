@@ -4,6 +4,7 @@ It had narrow layers, the 8 kHz settings and random weights, and was saved in th
 together with NumPy arrays, as PANNs' training does.
 """
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ import pytest
 
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.panns import choose_embedding
+from babe_jax.priors.torch.legacy import open_torch_file
+from tests.priors.torch_writer import Raw, save
 
 CHECKPOINT = Path(__file__).with_name("cnn14_small.pth")
 
@@ -21,6 +24,19 @@ def test_embeddings_match_pytorchs():
     assert np.ptp(saved["embedding"], axis=0).max() > 1e-2
     both = (saved["audio"].ravel() / 32768).astype(np.float32)
     np.testing.assert_allclose(embedding(both, 8000), saved["embedding"], atol=1e-5)
+
+
+def test_the_same_checkpoint_loads_as_a_zip_with_numpy_arrays_in_it(tmp_path):
+    with open_torch_file(CHECKPOINT) as file:
+        state = file.content["model"]
+        model = {name: file.array(state[name]) for name in state if not name.endswith("num_batches_tracked")}
+    sampler = Raw(pickle.dumps({"indexes": np.arange(5), "pointer": np.int64(3)}, 2)[2:-1])
+    path, saved = (
+        save(tmp_path / "zip.pth", {"model": model, "sampler": sampler}),
+        np.load(CHECKPOINT.with_suffix(".npz")),
+    )
+    audio = (saved["audio"].ravel() / 32768).astype(np.float32)
+    np.testing.assert_allclose(choose_embedding(path)(audio, 8000), saved["embedding"], atol=1e-5)
 
 
 @pytest.mark.parametrize("kept", [10, 100, 3000, -1])

@@ -14,7 +14,7 @@ ISOLATE = ["unshare", "--map-root-user", "--net"]
 
 def scenario(music, finished):
     from babe_jax.errors import BabeError
-    from babe_jax.priors.run import read_run
+    from babe_jax.priors.load import load_prior
     from tests.training import bucket, toy
     from tests.training.conftest import Trainer
 
@@ -23,13 +23,13 @@ def scenario(music, finished):
     with pytest.raises(BabeError, match="cannot use gs://absent/toy"):
         trainer.here("gs://absent/toy")
     assert trainer.here(workdir, train__steps=3) == 0
-    early = read_run(workdir)
+    early = load_prior(workdir)
 
     # What a kill during a save leaves.
     bucket.OBJECTS["toy/checkpoints/5/default/_METADATA"] = b"{", 1
     assert trainer.here(workdir, train__keep=1) == 0
     trainer.assert_same(workdir, finished)
-    assert (read_run(workdir).weights["taps"] != early.weights["taps"]).all()
+    assert (load_prior(workdir).weights["taps"] != early.weights["taps"]).all()
     assert {name.split("/")[2] for name in bucket.OBJECTS if "/checkpoints/" in name} == {"6"}, list(bucket.OBJECTS)
     assert {name.split("/")[1] for name in bucket.OBJECTS} == {path.name for path in finished.iterdir()} - {"lock"}
     assert bucket.OBJECTS["toy/prior.safetensors"][0] == (finished / "prior.safetensors").read_bytes()

@@ -26,7 +26,8 @@ class DenoiserTask(Task):
 
     def __init__(self, config: ConfigDict, settings: dict[str, Any]) -> None:
         super().__init__(config, settings)
-        self.network = GramophoneUNet(tuple(settings["widths"]), config.train.dtype, config.train.remat)
+        train = config.train
+        self.network = GramophoneUNet(tuple(settings["widths"]), train.dtype, train.remat, precision=train.precision)
         self.sample_rate, self.length = SAMPLE_RATE, config.data.length
         self.recorded = _recorded_noise(config)
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from ml_collections import ConfigDict
 
@@ -15,7 +14,7 @@ from babe_jax.estimation.spectrum import measure_statistics
 from babe_jax.networks import Network
 from babe_jax.priors.file import save_prior, settings_from_dict, settings_to_dict
 from babe_jax.priors.load import load_prior
-from babe_jax.priors.prior import Prior, Settings, freeze
+from babe_jax.priors.prior import Prior, Settings, freeze, init_prior
 from babe_jax.sampling import edm
 from babe_jax.training.cost import cpu_warning
 from babe_jax.training.data.corpus import Corpus
@@ -72,7 +71,7 @@ class PriorTask(Task):
             settings = _with_partials(settings, config.partials, clips)
         statistics = measure_statistics((gain * clip for clip in clips), settings.sample_rate)
         statistics["deviation"] = np.array(gain * rms, np.float32)
-        weights = start.weights if start else _initial_weights(_training_network(settings, config), config.seed)
+        weights = start.weights if start else _initial_weights(settings, network.length, config.seed)
         return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
 
     def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
@@ -136,7 +135,6 @@ def _clips(corpus: Corpus, rate: int, seed: int) -> list[np.ndarray]:
     return [crops.draw(rng) for _ in range(count)]
 
 
-def _initial_weights(network: Network, seed: int) -> Any:
+def _initial_weights(settings: Settings, length: int, seed: int) -> Any:
     # With the default generator, compiling a deep network's initialisers takes longer than compiling its step.
-    key = jax.random.key(seed, impl="unsafe_rbg")
-    return jax.jit(lambda key: network.init(key, jnp.zeros(network.length), jnp.zeros(()))["params"])(key)
+    return init_prior(dataclasses.replace(settings, length=length), jax.random.key(seed, impl="unsafe_rbg")).weights
