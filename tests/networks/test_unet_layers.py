@@ -70,3 +70,14 @@ def test_resampling_and_its_gradient_follow_the_definition(function, definition,
     result, gradient = with_gradients(function, cotangent, x)
     assert relative_error(result, matrix @ x) < 1e-6
     assert relative_error(gradient, matrix.T @ cotangent) < 1e-6
+
+
+def test_the_cpus_layers_have_the_same_second_derivative():
+    rng = np.random.default_rng(0)
+    h, gains, kernels = (np.float32(0.3 * rng.standard_normal(s)) for s in [(32, 8), (2, 8), (2, 5, 3, 8, 8)])
+
+    def second(layers):
+        first = jax.grad(lambda h: (layers(h, gains, kernels, 4, "float32") ** 2).sum())
+        return jax.jit(jax.grad(lambda h: (first(h) ** 2).sum()))(h)
+
+    assert relative_error(second(scanned_layers), second(unrolled_layers)) < 1e-4

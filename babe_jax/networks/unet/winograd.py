@@ -61,7 +61,8 @@ def _kernel_gradient(x: jax.Array, cotangent: jax.Array, dilation: jax.Array, fr
 
 
 def _forward(x: jax.Array, kernel: jax.Array, dilation: jax.Array, frames: int) -> tuple[jax.Array, tuple]:
-    return convolve(x, kernel, dilation, frames), (x, kernel, dilation)
+    # Without the copies, JAX mixes up residuals that are also inputs when it takes a second derivative in a scan.
+    return convolve(x, kernel, dilation, frames), jax.tree.map(jnp.copy, (x, kernel, dilation))
 
 
 def _backward(frames: int, saved: tuple, cotangent: jax.Array) -> tuple[jax.Array, jax.Array, None]:
