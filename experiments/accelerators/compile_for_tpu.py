@@ -40,10 +40,12 @@ CHIPS = {
     "v4": Chip("v4:2x2x1", {"chip_config_name": "megacore", "chips_per_host_bounds": (2, 2, 1)}, 32e9, 1.05e9),
 }
 # Most of the compiler's time goes into the unrolled code of each tile, and a small scratch memory keeps tiles small.
-# The filter fit's running maximum aborts the compiler unless it has more than 4096 KiB.
+# The filter fit's running maximum needs more than 4096 KiB, and the fast sampler's triangular solves more still.
+_LOW_EFFORT = {"exec_time_optimization_effort": -1.0}
 QUICK = {
-    program: {"exec_time_optimization_effort": -1.0, "xla_tpu_scoped_vmem_limit_kib": kib}
-    for program, kib in (("training", 2048), ("sampler", 4352), ("fast", 4352))
+    "training": _LOW_EFFORT | {"xla_tpu_scoped_vmem_limit_kib": 2048},
+    "sampler": _LOW_EFFORT | {"xla_tpu_scoped_vmem_limit_kib": 4352},
+    "fast": _LOW_EFFORT,
 }
 
 
@@ -78,9 +80,10 @@ def report(program: Program, chip: Chip, options: dict[str, Any] | None, saved: 
     }
     print(f"  memory: {sum(sizes.values()) / 1e9:.2f} GB;", ", ".join(f"{k} {v / 1e9:.2f}" for k, v in sizes.items()))
     print(f"  work: {cost['flops'] / 1e9:.1f} GFLOP, {cost['bytes accessed'] / 1e9:.2f} GB accessed")
-    cycles = cycles_by_kind(text)
-    shares = ", ".join(f"{kind} {count / cycles.total():.0%}" for kind, count in cycles.most_common(5))
-    print(f"  estimated time: {1e3 * cycles.total() / chip.clock_hz:.1f} ms; {shares}", flush=True)
+    if options is None:  # With --quick's tiles the estimate is far from that of a real run.
+        cycles = cycles_by_kind(text)
+        shares = ", ".join(f"{kind} {count / cycles.total():.0%}" for kind, count in cycles.most_common(5))
+        print(f"  estimated time: {1e3 * cycles.total() / chip.clock_hz:.1f} ms; {shares}", flush=True)
     return sum(sizes.values())
 
 

@@ -5,6 +5,7 @@ import re
 
 _COMPUTATION = re.compile(r"^(?:ENTRY )?%?([\w.-]+) \(.*?\{$(.*?)^\}", re.MULTILINE | re.DOTALL)
 _CYCLES = re.compile(r'"estimated_cycles":"(\d+)"')
+_UNKNOWN = 2**63 - 1
 _OPCODE = re.compile(r" = .*?[)}\]] ([a-z][\w-]*)\(")
 
 
@@ -22,7 +23,7 @@ def cycles_by_kind(text: str) -> collections.Counter[str]:
 
     cycles: collections.Counter[str] = collections.Counter()
     for line in text.splitlines():
-        if match := _CYCLES.search(line):
+        if (match := _CYCLES.search(line)) and int(match[1]) != _UNKNOWN:
             cycles[kind(line)] += int(match[1])
     return cycles
 
