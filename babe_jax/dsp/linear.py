@@ -16,7 +16,7 @@ Matrix = Float[Array, "size size"]
 Columns = Float[Array, "size *columns"]
 
 
-def solve(matrix: Float[ArrayLike, "size size"], columns: Float[ArrayLike, "size *columns"]) -> Columns:
+def solve(matrix: Float[ArrayLike, "size size"], columns: Float[ArrayLike, " size *columns"]) -> Columns:
     return jax.lax.platform_dependent(matrix, columns, cpu=sequential_vmap(jnp.linalg.solve), default=jnp.linalg.solve)
 
 
