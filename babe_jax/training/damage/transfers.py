@@ -31,7 +31,7 @@ def _through(audio: np.ndarray, encoder_name: str, decoder_name: str, rate: int,
     encoder.bit_rate = 1000 * kilobits
     encoder.open()
     decoder.extradata = encoder.extradata
-    padded = np.pad(soxr.resample(audio, RATE, rate), (0, 4096))
+    padded = np.pad(soxr.resample(audio.astype(np.float32), RATE, rate), (0, 4096))
     frame = av.AudioFrame.from_ndarray(padded[None], encoder.format.name, "mono")
     frame.sample_rate, frame.pts = rate, 0
     packets = [av.Packet(bytes(packet)) for packet in (*encoder.encode(frame), *encoder.encode(None))]
