@@ -151,8 +151,8 @@ def main() -> None:
     write(train / "songs", functools.partial(songs, library, 260))
     write(train / "drum-loops", functools.partial(drum_loops, library, 120))
     for soundfont in args.soundfonts:
-        write(train / f"bands-{soundfont.stem}", functools.partial(bands, library, soundfont, 280))
-        write(train / f"ensembles-{soundfont.stem}", functools.partial(ensembles, soundfont, 70))
+        write(train / f"bands-{soundfont.stem}", functools.partial(bands, library, soundfont, 200))
+        write(train / f"ensembles-{soundfont.stem}", functools.partial(ensembles, soundfont, 50))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ LENGTH = 120 * HOP
 FAINTEST = 1e-15
 """About the rounding of a float32 FFT."""
 _FRAME_BANDS, _BANDS = 48, 128
+_SILENCE = 1e-8
 _DTYPE = "float32"
 
 
@@ -44,11 +45,6 @@ def power_of(audio: jax.Array) -> Map:
     """The prior's spectrogram at every other frame, and of whole frames only."""
     spectrogram = stft(audio, hann(WINDOW), HOP)[:, :-1]
     return (spectrogram.real**2 + spectrogram.imag**2) / (0.375 * WINDOW)
-
-
-def _mean(values: jax.Array) -> jax.Array:
-    """Over time, as a matmul, which is faster on a CPU than a reduction along the first axis."""
-    return jnp.tensordot(np.full(len(values), 1 / len(values), np.float32), values, 1)
 
 
 class Profile(nn.Module):
@@ -76,15 +72,22 @@ class DamageNet(nn.Module):
 
     @nn.compact
     def __call__(self, power: Map) -> Reading:
+        # Digital silence, and so any padding, says nothing about the recording.
+        sounding = (power.mean(1) > _SILENCE) + 1e-9
+
+        def mean(values: jax.Array) -> jax.Array:
+            """Over time, as a matmul, which is faster on a CPU than a reduction along the first axis."""
+            return jnp.tensordot(sounding / sounding.sum(), values, 1)
+
         power = power + FAINTEST
         near = smooth(power, 5, 1)
         level, local, around = (jnp.log(each) - TILT for each in (power, near, smooth(near, 3, 0)))
         level, local, around = jax.lax.optimization_barrier((level, local, around))
-        typical, energy = _mean(level) + 0.58, jnp.log(_mean(power)) - TILT
-        centre = _mean(around)
+        typical, energy = mean(level) + 0.58, jnp.log(mean(power)) - TILT
+        centre = mean(around)
         # Power means with a negative exponent follow the quiet moments, and need no sorting.
-        quiet = centre - jnp.log(_mean(jnp.exp(jnp.minimum(centre - around, 8))))
-        swing = jnp.sqrt(_mean((around - centre) ** 2) + 1e-3)
+        quiet = centre - jnp.log(mean(jnp.exp(jnp.minimum(centre - around, 8))))
+        swing = jnp.sqrt(mean((around - centre) ** 2) + 1e-3)
 
         def limited(values: jax.Array) -> jax.Array:
             return 2 * values * jax.lax.rsqrt(16 + values**2)
@@ -98,15 +101,15 @@ class DamageNet(nn.Module):
         # The long-term view.
         lasting = limited(typical - typical @ averager(BINS, -7, 7).T)
         curves = [typical / 8, energy / 8, quiet / 8, limited(energy - typical), limited(centre - quiet), swing / 2]
-        curves += [lasting**2, _mean(maps[0] ** 2), _mean(maps[0] * shift(maps[0], 1)) * 4]
-        curves += [_mean(maps[1] * shift(maps[1], lag, axis)) * 2 for lag, axis in ((2, 0), (12, 1))]
-        curves += [_mean(maps[1] * maps[1][:, 8:80].mean(1, keepdims=True)) * 2]
+        curves += [lasting**2, mean(maps[0] ** 2), mean(maps[0] * shift(maps[0], 1)) * 4]
+        curves += [mean(maps[1] * shift(maps[1], lag, axis)) * 2 for lag, axis in ((2, 0), (12, 1))]
+        curves += [mean(maps[1] * maps[1][:, 8:80].mean(1, keepdims=True)) * 2]
         features = (jnp.stack(curves) @ pooling(_BANDS)).T
         slopes = limited(16 * jnp.diff(features[:, :3], axis=0, prepend=features[:1, :3]))
         sizes = np.concatenate([np.full((end - start) // size, size) for start, end, size in ZONES])
         to_bands = np.repeat(np.eye(len(sizes), dtype=np.float32), sizes, 1) @ pooling(_BANDS)
-        pooled = to_bands.T @ _mean(nn.relu(Linear(self.width, _DTYPE)(normalised(tokens))))
-        overall = jnp.broadcast_to(Linear(16, _DTYPE)(_mean(normalised(frames))), (_BANDS, 16))
+        pooled = to_bands.T @ mean(nn.relu(Linear(self.width, _DTYPE)(normalised(tokens))))
+        overall = jnp.broadcast_to(Linear(16, _DTYPE)(mean(normalised(frames))), (_BANDS, 16))
         profile = Profile(self.profile_width)(jnp.concatenate([features, slopes, pooled, overall], 1))
         out = nn.Dense(12, kernel_init=nn.initializers.zeros)(profile).T @ spreading(_BANDS)
         flags = nn.Dense(2)(nn.gelu(nn.Dense(32)(normalised(profile)[::4, :16].ravel())))
