@@ -1,0 +1,78 @@
+"""What the learnt estimator reads in 44.1 kHz audio, in plain units. Curves have a value for each of `BINS` bins."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from babe_jax.dsp.stft import pad_axis
+from babe_jax.estimation.estimator import Estimator
+from babe_jax.networks.spectral.estimator import HOP, Reading, power_of
+from babe_jax.networks.spectral.grid import NEPERS_PER_DB, WINDOW, Map
+
+Audio = Float[Array, " time"]
+
+
+class Lasting(NamedTuple):
+    """What holds for a whole passage. Powers are those of white noise of the same density."""
+
+    response_db: Any
+    error_db: Any
+    """The response's expected absolute error."""
+    dead: Any
+    """The probability that no music is heard at a frequency."""
+    holes: Any
+    """The share of the time in which a codec or a gate has dropped it."""
+    noise: Any
+    """The typical power of the noise."""
+    power: Any
+    """The mean power of the audio."""
+    muffled: Any
+    noisy: Any
+    """The log odds of an audible filter, and of audible noise."""
+
+
+class Local(NamedTuple):
+    """What changes from moment to moment, on the coloured prior's spectrogram."""
+
+    noise: Map
+    """Its power."""
+    missing: Map
+    """The probability that the music is not in the recording at all."""
+
+
+def _read(estimator: Estimator, audio: Audio) -> tuple[Reading, Map, jax.Array]:
+    """The reading, the spectrogram that it was made of, and the power by which both were divided."""
+    scale = jnp.sum(audio**2) / (jnp.sum(audio != 0) + 1) + 1e-20
+    power = power_of(audio * jax.lax.rsqrt(scale))
+    reading: Any = estimator.network.apply({"params": estimator.weights}, power)
+    return reading, power, scale
+
+
+def lasting(estimator: Estimator, audio: Audio) -> Lasting:
+    reading, power, scale = _read(estimator, audio)
+    weights = power.mean(1) > 1e-8
+    weights = weights / (weights.sum() + 1e-9)
+    return Lasting(
+        reading.response / NEPERS_PER_DB,
+        jnp.exp(reading.spread) / NEPERS_PER_DB,
+        jax.nn.sigmoid(reading.dead),
+        weights @ jax.nn.sigmoid(reading.hole),
+        scale * jnp.exp(weights @ reading.noise),
+        scale * (weights @ power),
+        reading.muffled,
+        reading.noisy,
+    )
+
+
+def local(estimator: Estimator, audio: Audio) -> Local:
+    """The estimator reads every other frame, and the frames between take the mean of their neighbours."""
+    margin, frames = (WINDOW - HOP // 2) // 2, -(-len(audio) // (HOP // 2))
+    reading, _, scale = _read(estimator, pad_axis(audio, margin, margin + HOP + -len(audio) % HOP))
+
+    def doubled(values: jax.Array) -> jax.Array:
+        return jnp.stack([values[:-1], (values[:-1] + values[1:]) / 2], 1).reshape(-1, values.shape[1])[:frames]
+
+    missing = jnp.maximum(doubled(jax.nn.sigmoid(reading.hole)), jax.nn.sigmoid(reading.dead))
+    return Local(doubled(scale * jnp.exp(reading.noise)), missing)
