@@ -17,9 +17,10 @@ from jax.typing import ArrayLike
 
 from babe_jax.dsp import lowpass
 from babe_jax.errors import BabeError
+from babe_jax.estimation.estimator import load_estimator
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior
-from babe_jax.sampling import edm, fast, guidance, paper
+from babe_jax.sampling import coloured, edm, fast, guidance, paper
 from babe_jax.sampling.degradation import Degradation, checked
 from babe_jax.sampling.equalizer import generative_equalizer
 from babe_jax.sampling.result import FilterEstimate, Sample
@@ -89,7 +90,7 @@ def sample(
             from Hz to magnitudes. Without it the sampler is blind.
         degradation: what happened to `y`, in place of a lowpass: a differentiable function of the clean audio, or a
             `Degradation` with parameters to fit. It has its own defaults for the steps, the start and `xi` ("paper").
-        steps: 35 for "paper" and 12 for "fast" by default.
+        steps: 35 for "paper" and 12 for "fast" by default; a coloured prior's "fast" takes 1 to 8, by `focus`.
         sigma_start: the noise level of the warm start; the prior's own by default.
         xi: the strength of the guidance, 0.2 by default; 0 leaves only the warm start ("paper").
         churn: S_churn, the fresh noise of each step, 10 by default ("paper").
@@ -114,8 +115,12 @@ def sample(
         _warn_of_ignored(preset, xi=xi, churn=churn, weighted=weighted, fit_steps=fit_steps)
 
     own = None if degradation is None else checked(degradation, y)
-    steps = _count(_first(steps, own and own.steps, STEPS[preset]), "steps", least=2)
-    breakpoints = _count(breakpoints, "breakpoints", least=1)
+    breakpoints, focus = _count(breakpoints, "breakpoints", least=1), _focus(_first(focus, settings.focus))
+    if any_colour := preset == "fast" and settings.build().coloured:
+        _warn_of_ignored(preset, sigma_start=sigma_start)
+        steps = _count(_first(steps, coloured.default_steps(focus)), "steps", least=1)
+    else:
+        steps = _count(_first(steps, own and own.steps, STEPS[preset]), "steps", least=2)
     sigma_min = _first(own and own.sigma_min, settings.sigma_min)
     sigma_start = _first(sigma_start, own and own.sigma_start, settings.sigma_start)
     sigma_start = _number(sigma_start, "sigma_start", above=sigma_min)
@@ -128,8 +133,12 @@ def sample(
     start_key, key = jax.random.split(key)
     start = jax.random.normal(start_key, y.shape) if start_noise is None else _like(y, start_noise, "start_noise")
 
+    floor = None if noise is None else _curve(noise, "noise")
+    if any_colour:
+        denoiser = as_denoiser(params)
+        return coloured.sample(denoiser, load_estimator(), y, magnitudes, floor, start, steps, focus, breakpoints)
     if preset == "fast":
-        return _sample_fast(params, y, magnitudes, noise, start, sigma_start, steps, focus, breakpoints)
+        return _sample_fast(params, y, magnitudes, floor, start, sigma_start, steps, focus, breakpoints)
     held = None if known is None else guidance.Known(_like(y, known[0], "known[0]"), _like(y, known[1], "known[1]"))
     rho = _first(own and own.rho, settings.rho)
     fixed = paper.Fixed(steps, sigma_min, rho, breakpoints, bool(_first(weighted, True)), fit_steps)
@@ -143,27 +152,25 @@ def _sample_fast(
     params: Prior,
     y: jax.Array,
     response: jax.Array | None,
-    noise: ArrayLike | None,
+    floor: jax.Array | None,
     start: jax.Array,
     sigma_start: float | jax.Array,
     steps: int,
-    focus: float | None,
+    focus: float,
     breakpoints: int,
 ) -> Sample:
     settings = params.settings
-    focus = _first(focus, settings.focus)
-    if isinstance(focus, jax.core.Tracer) or not 0 <= focus <= 1:
-        raise BabeError(f"focus must be from 0 to 1, and cannot be traced; it is {focus}")
-    floor = None if noise is None else _curve(noise, "noise")
     if response is None or floor is None:
         _, response, floor = fast.estimate_missing(statistics_of(params), y, response, floor, settings.sample_rate)
     observation, denoiser = fast.Observation(y, response, floor), as_denoiser(params)
-    return fast.sample(denoiser, observation, start, sigma_start, steps, settings.level, float(focus), breakpoints)
+    return fast.sample(denoiser, observation, start, sigma_start, steps, settings.level, focus, breakpoints)
 
 
 def estimate_filter(params: Prior, y: ArrayLike) -> FilterEstimate:
     """The filter and the noise that the fast preset finds in `y`, which is mono, of any length, at the prior's rate."""
     y = _recording(params, y)
+    if params.settings.build().coloured:
+        return coloured.estimate(load_estimator(), y)
     return fast.estimate_missing(statistics_of(params), y, None, None, params.settings.sample_rate)
 
 
@@ -210,6 +217,12 @@ def _first(*choices: Any) -> Any:
 def _warn_of_ignored(preset: str, **options: Any) -> None:
     if given := [name for name, value in options.items() if value is not None]:
         warnings.warn(f'preset="{preset}" ignores {", ".join(given)}', stacklevel=3)
+
+
+def _focus(focus: Any) -> float:
+    if isinstance(focus, jax.core.Tracer) or not 0 <= focus <= 1:
+        raise BabeError(f"focus must be from 0 to 1, and cannot be traced; it is {focus}")
+    return float(focus)
 
 
 def _count(value: Any, name: str, least: int) -> int:

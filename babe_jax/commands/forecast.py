@@ -25,7 +25,7 @@ _CPU_SHARE, _ACCELERATOR_SHARE = 0.8, 0.3
 def forecast(prior: Prior, preset: str, segments: int, equalize: bool = False) -> str | None:
     """A sentence on how long `segments` will take and what is faster, if that is long."""
     unet = prior.settings.network == "cqt_unet"
-    if not unet and preset == "fast" and segments < _FEW_SEGMENTS:
+    if not unet and preset == "fast" and (segments < _FEW_SEGMENTS or prior.settings.build().coloured):
         return None
     each_pass = segments * _pass_seconds(prior)
     # The paper's 2T − 1 evaluations each take a forward and a backward pass.
@@ -37,7 +37,7 @@ def forecast(prior: Prior, preset: str, segments: int, equalize: bool = False) -
     advice = {
         f"--preset fast would take {_spoken(seconds['fast'])}": preset == "paper",
         "--dtype bfloat16 should be faster on this device": unet and not on_cpu and prior.settings.dtype == "float32",
-        "the bundled --prior piano is far faster": unet and on_cpu,
+        "the bundled --prior music is far faster": unet and on_cpu,
         "--excerpt SECONDS tries a part first": segments > 2,
     }
     return "; ".join([f"this will take roughly {_spoken(seconds[preset])}", *filter(advice.get, advice)])

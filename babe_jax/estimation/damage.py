@@ -4,14 +4,20 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from babe_jax.dsp import lowpass
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.estimation.estimator import Estimator
 from babe_jax.networks.spectral.estimator import HOP, Reading, power_of
-from babe_jax.networks.spectral.grid import NEPERS_PER_DB, WINDOW, Map
+from babe_jax.networks.spectral.grid import NEPERS_PER_DB, TILT, WINDOW, Map
 
 Audio = Float[Array, " time"]
+SURE_DB = 2.0
+"""Attenuations under this are mostly the uncertainty of where the filter starts, and shrink to nothing."""
+BRIGHTEST_DB = 20.0
+"""Dull music lies so far under the typical spectrum."""
 
 
 class Lasting(NamedTuple):
@@ -76,3 +82,27 @@ def local(estimator: Estimator, audio: Audio) -> Local:
 
     missing = jnp.maximum(doubled(jax.nn.sigmoid(reading.hole)), jax.nn.sigmoid(reading.dead))
     return Local(doubled(scale * jnp.exp(reading.noise)), missing)
+
+
+def pooled(passages: Lasting, weights: Any) -> Lasting:
+    """One reading from many, which lie along a first axis. Each has its say where it is sure of the filter."""
+    sure = weights[:, None] * (1.01 - passages.dead) / passages.error_db
+    sure, weights = sure / sure.sum(0), weights / weights.sum()
+    return Lasting(*(weights @ each for each in passages))._replace(
+        response_db=(sure * passages.response_db).sum(0),
+        error_db=(sure * passages.error_db).sum(0),
+        noise=np.exp(weights @ np.log(passages.noise + 1e-30)),
+    )
+
+
+def response_db_of(reading: Lasting, xp: Any = np) -> Any:
+    """The lowpass. Where no music is heard, it is at least as deep as the level of what is there requires."""
+    ceiling_db = (xp.log(reading.power / reading.power.mean() + 1e-30) - TILT) / NEPERS_PER_DB + BRIGHTEST_DB
+    db = xp.minimum(reading.response_db, xp.where(reading.dead > 0.5, xp.minimum(ceiling_db, 0), 0))
+    return db * db**2 / (db**2 + SURE_DB**2)
+
+
+def response_of(reading: Lasting) -> jax.Array:
+    """Magnitudes on the grid of `dsp.lowpass`; all 1 for a recording that is not muffled."""
+    db = jnp.where(reading.muffled > 0, response_db_of(reading, jnp), 0)
+    return 10 ** (lowpass.regrid(jnp.append(db, db[-1])) / 20)

@@ -45,3 +45,8 @@ class Network(nn.Module):
     def any_length(self) -> bool:
         """Whether the network also takes lengths other than `length`."""
         return False
+
+    @property
+    def coloured(self) -> bool:
+        """Whether it takes noise of any colour on the damage estimator's spectrogram; see `sampling.coloured`."""
+        return False

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 BUNDLED = Path(__file__).parent / "bundled"
-BUNDLED_NAMES = ("piano", "ensemble")
+BUNDLED_NAMES = ("music", "piano", "ensemble")
 REPOSITORY = "hf://Eloimoliner/babe"
 PUBLISHED_WEIGHTS = 44_498_528
 

@@ -77,9 +77,13 @@ def block_starts(frames: int, prior: Prior) -> range:
     return range(0, max(frames - length, 0) + hop, hop)
 
 
-def plan(recording: Recording) -> list[Stretch]:
-    """The sections that need the prior, with the blocks that the result or its excerpt needs."""
-    wanted = [section for section in recording.sections if recording.options.equalize or not section.full_band]
+def plan(recording: Recording, *, noisy: bool = False) -> list[Stretch]:
+    """The sections that need the prior, with the blocks that the result or its excerpt needs.
+
+    With `noisy`, those that only have noise to remove need it too.
+    """
+    every = recording.options.equalize
+    wanted = [section for section in recording.sections if every or not section.full_band or (noisy and section.noisy)]
     wanted = [section for section in wanted if section.level > 0]
     if not wanted or not (seen := survey(recording.audio, recording.prior)):
         return []
@@ -92,28 +96,53 @@ def block_count(stretches: Iterable[Stretch]) -> int:
 
 
 def assemble(recording: Recording, stretches: list[Stretch], drawn: Iterator[np.ndarray]) -> Recording:
-    """`drawn` gives what to add to each block of each stretch in turn, as [row, time] at the prior's level."""
+    """`drawn` gives the highs of each block of each stretch in turn, as [row, time] at the prior's level."""
+    return recording.extended(gather(recording, stretches, (block[None] for block in drawn), 1)[0])
+
+
+def gather(recording: Recording, stretches: list[Stretch], drawn: Iterator[np.ndarray], parts: int) -> list[Tape]:
+    """A tape for each part of the blocks, which are [part, row, time]. The first is highs, which pauses do not get."""
     seen, total, done = stretches[0].survey, block_count(stretches), 0
     tape, join = seen.tape, round(JOIN_SECONDS * seen.tape.rate)
     # The sections of different channels overlap in time, and so do neighbours, so each goes to the first free layer.
-    layers: list[Tape] = []
+    layers: list[list[Tape]] = []
     for stretch in stretches:
-        layer = next((layer for layer in layers if layer.frames <= stretch.starts[0]), None)
+        layer = next((layer for layer in layers if layer[0].frames <= stretch.starts[0]), None)
         if layer is None:
-            layers.append(layer := Tape(tape.rate, tape.channels))
-        while (gap := stretch.starts[0] - layer.frames) > 0:
-            layer.append(np.zeros((tape.channels, min(gap, BLOCK)), np.float32))
+            layers.append(layer := [Tape(tape.rate, tape.channels) for _ in range(parts)])
+        for own in layer:
+            while (gap := stretch.starts[0] - own.frames) > 0:
+                own.append(np.zeros((tape.channels, min(gap, BLOCK)), np.float32))
         for start in stretch.starts:
             position = np.arange(start, start + stretch.kept(start))
-            gains = gate(tape, start, start + len(position), recording.prior.settings.level / stretch.gain)
-            gains *= fade_in(np.minimum(position - stretch.rise, stretch.fall - 1 - position) + join / 2, join)
-            block = np.zeros_like(gains)
-            block[stretch.rows] = next(drawn)[:, : len(position)] / stretch.gain
-            layer.append(gains * block)
+            block = np.zeros((parts, tape.channels, len(position)), np.float32)
+            block[:, stretch.rows] = next(drawn)[..., : len(position)] / stretch.gain
+            block[0] *= gate(tape, start, start + len(position), recording.prior.settings.level / stretch.gain)
+            if (inside := np.minimum(position - stretch.rise, stretch.fall - 1 - position)).min() < join:
+                block *= fade_in(inside + join / 2, join)
+            for own, part in zip(layer, block, strict=True):
+                own.append(part)
             done += len(stretch.rows)
             recording.progress(done / total)
-    blocks = (seen.channels.mix @ sum(layer.read(*span) for layer in layers) for span in tape.spans())
-    return recording.extended(Tape(tape.rate, recording.audio.channels, blocks))
+    mix = seen.channels.mix.astype(np.float32)
+    return [
+        Tape(
+            tape.rate, recording.audio.channels, (mix @ sum(each.read(*span) for each in own) for span in tape.spans())
+        )
+        for own in zip(*layers, strict=True)
+    ]
+
+
+def crossfaded(stretch: Stretch, drawn: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Independent blocks, each [..., time], as [..., row, time]. Their ends are unreliable, and are not used."""
+    overlap, tail = stretch.survey.length - stretch.starts.step, None
+    rise = fade_in(np.arange(overlap) - 3 * overlap // 8, overlap // 4)
+    for _ in stretch.starts:
+        block = np.stack([next(drawn) for _ in stretch.rows], -2)
+        if tail is not None:
+            block[..., :overlap] = tail + rise * (block[..., :overlap] - tail)
+        tail = block[..., stretch.starts.step :]
+        yield block
 
 
 def _stretch(recording: Recording, seen: Survey, section: Section) -> Stretch:

@@ -48,8 +48,10 @@ class Section:
     full_band_probability: float = 0.0
     uncertainty_db: float = 0.0
     """The standard deviation of the estimated response."""
+    noisy: bool = False
+    """Whether it has audible noise."""
     buried: np.ndarray | float = 0.0
-    """From 0 to 1 at `hz`: how far the music lay under hiss that was removed."""
+    """From 0 to 1 at `hz`: how far the music lay under the noise, or was gone altogether."""
     colour: Colour | None = None
     """What the equaliser undoes besides the lowpass."""
 

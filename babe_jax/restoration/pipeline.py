@@ -20,11 +20,13 @@ if TYPE_CHECKING:
 STAGES = (
     *REPAIRS,
     Stage("mono"),
+    Stage("estimate"),
     Stage("choice", when=lambda it: len(it.priors) > 1),
     Stage("hiss", optional=True, denoises=True, when=lambda it: it.options.denoiser is None and not it.coloured),
     Stage("gramophone", denoises=True, when=lambda it: it.options.denoiser is not None),
-    Stage("estimate"),
+    Stage("refine", when=lambda it: it.options.equalize or not it.coloured),
     Stage("cutoff"),
+    Stage("regenerate", when=lambda it: it.coloured),
     Stage("fast", when=lambda it: it.preset == "fast" and not it.coloured),
     Stage("paper", when=lambda it: it.preset == "paper"),
     Stage("verdict"),
@@ -122,5 +124,6 @@ def _findings(recording: Recording) -> Findings:
         notes=recording.notes,
         warnings=recording.warnings,
         sections=recording.sections,
-        repairs=tuple(stage.name for stage in acted if stage.optional),
+        repairs=tuple(stage.name for stage in acted if stage.optional)
+        + ("hiss",) * (recording.coloured and bool(recording.hiss) and "gramophone" not in recording.acted),
     )

@@ -58,11 +58,15 @@ _surveys: weakref.WeakKeyDictionary[Tape, dict[tuple[float, ...], Survey]] = wea
 
 def survey(audio: Tape, prior: Prior) -> Survey | None:
     """None for audio that is silent or too short to extend."""
-    settings, known = prior.settings, _surveys.setdefault(audio, {})
-    if (key := (settings.sample_rate, settings.level, settings.length)) not in known:
-        if audio.seconds < SHORTEST_SECONDS or not (channels := find_channels(audio, settings.level)).distinct:
+    return survey_at(audio, prior.settings.sample_rate, prior.settings.level, prior.settings.length)
+
+
+def survey_at(audio: Tape, rate: int, level: float, length: int) -> Survey | None:
+    known = _surveys.setdefault(audio, {})
+    if (key := (rate, level, length)) not in known:
+        if audio.seconds < SHORTEST_SECONDS or not (channels := find_channels(audio, level)).distinct:
             return None
-        known[key] = Survey(channels, channels.split(audio).resampled(settings.sample_rate), settings.length)
+        known[key] = Survey(channels, channels.split(audio).resampled(rate), length)
     return known[key]
 
 

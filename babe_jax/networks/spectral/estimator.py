@@ -14,7 +14,6 @@ from babe_jax.networks.matmul import Linear
 from babe_jax.networks.spectral.grid import BINS, TILT, WINDOW, Map, pooling, shift, smooth, spreading
 from babe_jax.networks.spectral.layers import ZONES, Backbone, Head, normalised
 
-SAMPLE_RATE = 44100
 HOP = WINDOW // 2
 LENGTH = 120 * HOP
 FAINTEST = 1e-15

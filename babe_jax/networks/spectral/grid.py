@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from babe_jax.dsp.stft import pad_axis
 
+SAMPLE_RATE = 44100
 WINDOW = 2048
 HOP = WINDOW // 4
 BINS = WINDOW // 2

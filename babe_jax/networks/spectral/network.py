@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from babe_jax.networks.base import Network
 from babe_jax.networks.compact import features
 from babe_jax.networks.matmul import Linear, product
-from babe_jax.networks.spectral.grid import TILT, WINDOW, Map, Parts, pooling, smooth, spreading
+from babe_jax.networks.spectral.grid import SAMPLE_RATE, TILT, WINDOW, Map, Parts, pooling, smooth, spreading
 from babe_jax.networks.spectral.harmonics import expected_partials
 from babe_jax.networks.spectral.layers import Backbone, Head
 
@@ -36,6 +36,10 @@ class SpectralNet(Network):
     @property
     def any_length(self) -> bool:
         return True
+
+    @property
+    def coloured(self) -> bool:
+        return self.sample_rate == SAMPLE_RATE
 
     def __call__(self, scaled: jax.Array, c_noise: jax.Array) -> jax.Array:
         """With white noise it is EDM's network."""

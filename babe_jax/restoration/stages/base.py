@@ -67,7 +67,7 @@ class Recording:
     @property
     def coloured(self) -> bool:
         """Whether the prior takes noise of any colour, and so removes the hiss itself as it generates the highs."""
-        return bool(self.priors) and self.preset == "fast" and getattr(self.prior.settings.build(), "coloured", False)
+        return bool(self.priors) and self.preset == "fast" and self.prior.settings.build().coloured
 
     @property
     def rate(self) -> int:

@@ -1,58 +1,122 @@
-"""Estimate what happened to the recording: here, one filter and one noise for all of it."""
+"""Estimate what happened to the recording, with the learnt estimator: its sections, and each one's filter and noise."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 
-import jax
 import numpy as np
+from scipy import ndimage, special
 
-from babe_jax.api import statistics_of
+from babe_jax.dsp.frames import analyse, power_of
 from babe_jax.dsp.lowpass import grid_hz
-from babe_jax.restoration.colour import separate
+from babe_jax.estimation import damage, sections
+from babe_jax.estimation.damage import Lasting
+from babe_jax.estimation.estimator import load_estimator
+from babe_jax.networks.spectral.estimator import LENGTH
+from babe_jax.networks.spectral.grid import BINS, HOP, SAMPLE_RATE, WINDOW, pooling
+from babe_jax.restoration.devices import map_blocks
 from babe_jax.restoration.findings import Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.survey import estimate_filter, survey
+from babe_jax.restoration.survey import Survey, survey_at
 
-BURIED_HZ, BURIED_DB = 4000, -45.0
-"""Hiss above this level, relative to the music's, hides much of the treble."""
+LEVEL, BLOCK = 0.063, 1 << 18
+"""The music prior's, so that both share one survey."""
+SHORTEST_SECTION_SECONDS = 3.0
+PAUSE_DB = 20.0
+"""A window this far under the loud ones counts for half."""
+LEAST_MUSIC_HZ = 400
+_FEW_WINDOWS = 24
+_HZ = np.arange(BINS) * SAMPLE_RATE / WINDOW
 
 
 def look(recording: Recording) -> list[Section] | None:
-    prior, options = recording.prior, recording.options
-    if not (seen := survey(recording.audio, prior)):
+    if not (seen := survey_at(recording.audio, SAMPLE_RATE, LEVEL, BLOCK)):
         return None
-    rate, hz = seen.tape.rate, grid_hz(seen.tape.rate)
-    removed = left = np.zeros(len(hz))
-    if hiss := recording.hiss:
-        scale = seen.gain * np.sqrt(hz[-1] / hiss.hz[-1])
-        removed, left = (scale * np.interp(hz, hiss.hz, spectrum) for spectrum in (hiss.before, hiss.after))
-    # Taking hiss away does not bring back the highs that it buried, whatever the filter was.
-    buried = np.interp(BURIED_HZ, hz, removed) > prior.settings.level * 10 ** (BURIED_DB / 20)
-    found = estimate_filter(seen.profile, statistics_of(prior), sample_rate=rate, noise=left, removed=removed)
-    found, colour = jax.device_get(found), None
-    full_band = 0.0 if buried else float(found.full_band)
-    if options.equalize:
-        colour, found = separate(seen, prior, found, left, removed)
-        colour, full_band = colour._replace(noise=colour.noise / seen.gain), min(full_band, float(found.full_band))
-    elif full_band <= 0.5 and recording.preset == "fast" and options.cutoff_hz is None:
-        # The colour stays, but a resonance under the cutoff must not pass for bright playing.
-        found = separate(seen, prior, found, left, removed)[1]
-    response = np.asarray(found.response)
-    section = Section(
-        start=0.0,
-        end=recording.audio.seconds,
-        channels=tuple(range(recording.audio.channels)),
-        hz=hz,
-        response=response,
-        noise=np.asarray(found.noise) / seen.gain,
-        level=prior.settings.level / seen.gain,
-        cutoff_hz=cutoff_of(hz, response),
-        full_band_probability=full_band,
-        uncertainty_db=float(found.doubt_db),
-        buried=np.asarray(found.buried),
-        colour=colour,
+    tape, room = seen.tape, max(seen.tape.frames - LENGTH, 0)
+    # A short recording can afford windows that overlap.
+    count = 1 + max(-(-room // LENGTH), min(-(-2 * room // LENGTH), _FEW_WINDOWS))
+    starts = np.linspace(0, room, count).astype(int)
+    windows = ((row,) for start in starts for row in tape.read(start, start + LENGTH))
+    rows = zip(*map_blocks(damage.lasting, load_estimator(), windows), strict=True)
+    readings = Lasting(*(np.reshape(each, (count, tape.channels, *each[0].shape)) for each in rows))
+    weights = readings.power.mean(2)
+    weights = 1e-6 + weights / (weights + np.quantile(weights, 0.9, axis=0) * 10 ** (-PAUSE_DB / 10) + 1e-30)
+
+    outlines = _outline(readings).reshape(count, -1)
+    hop = room / (count - 1) if count > 1 else LENGTH
+    edges = sections.partition(
+        outlines, weights.mean(1) * hop / LENGTH, int(-(-SHORTEST_SECTION_SECONDS * SAMPLE_RATE // hop))
     )
-    return [dataclasses.replace(section, response=np.ones_like(hz), cutoff_hz=None) if section.full_band else section]
+    cuts = [0, *(_boundary(seen, starts[edge - 1], starts[edge] + LENGTH) for edge in edges[1:-1]), tape.frames]
+    found: list[Section] = []
+    for first, last in itertools.pairwise(sorted(set(cuts))):
+        inside = np.minimum(starts + LENGTH, last) - np.maximum(starts, first)
+        chosen = inside >= 0.95 * inside.max()
+        end = recording.audio.seconds if last == tape.frames else last / SAMPLE_RATE
+        own = Lasting(*(each[chosen] for each in readings))
+        found += _by_channel(recording, seen, own, weights[chosen], first / SAMPLE_RATE, end)
+    return found
 
 
-def act(recording: Recording, sections: list[Section]) -> Recording:
-    return dataclasses.replace(recording, sections=tuple(sections))
+def act(recording: Recording, found: list[Section]) -> Recording:
+    return dataclasses.replace(recording, sections=tuple(found))
+
+
+def _outline(reading: Lasting) -> np.ndarray:
+    return sections.outline(reading.response_db, reading.dead, _HZ) * special.expit(reading.muffled)[..., None]
+
+
+def _boundary(seen: Survey, start: int, stop: int) -> int:
+    """Where the spectrum's shape changes most. A floor in each frame keeps the pause between two parts from ruling."""
+    power = sum(power_of(analyse(row, WINDOW))[:, :BINS] for row in seen.tape.read(start, stop)) @ pooling(24)
+    levels = np.log(power + 1e-14)
+    return (
+        start
+        + WINDOW // 2
+        + HOP * sections.change_point(np.hstack([levels, levels - levels[:, 2:10].mean(1)[:, None]]))
+    )
+
+
+def _by_channel(
+    recording: Recording, seen: Survey, readings: Lasting, weights: np.ndarray, start: float, end: float
+) -> Iterator[Section]:
+    def pooled(rows: list[int]) -> Lasting:
+        own = Lasting(*(each[:, rows].reshape(-1, *each.shape[2:]) for each in readings))
+        return damage.pooled(own, weights[:, rows].ravel())
+
+    each_row = [pooled([row]) for row in range(seen.tape.channels)]
+    whole = start == 0 and end == recording.audio.seconds
+    level = LEVEL if whole else max(float(np.sqrt(each.power.mean())) for each in each_row)
+    for rows in sections.alike(np.array([_outline(each) for each in each_row])):
+        # A silent channel goes with the first.
+        channels = np.flatnonzero(np.isin(np.abs(seen.channels.mix).argmax(1), rows))
+        section = _section(pooled(rows), recording.source.rate, seen.gain)
+        yield dataclasses.replace(
+            section, start=start, end=end, channels=tuple(channels.tolist()), level=level / seen.gain
+        )
+
+
+def _section(reading: Lasting, source_rate: int, gain: float) -> Section:
+    hz = grid_hz(SAMPLE_RATE)
+    dead = np.maximum(ndimage.uniform_filter1d(reading.dead, 9), source_rate / 2 < _HZ)
+    response = 10 ** (ndimage.median_filter(damage.response_db_of(reading._replace(dead=dead)), 9, mode="nearest") / 20)
+    heard = ndimage.uniform_filter1d((1 - dead) * (1 - reading.holes), 15) > 0.5
+    # The count, and not the last such bin, so that an island of junk far above does not move it.
+    music_hz = float(heard.sum() * _HZ[1])
+    musical = music_hz > LEAST_MUSIC_HZ
+    full_band = float(special.expit(-reading.muffled)) if musical else 1.0
+    weights = (1 - dead) / (_HZ + 1000) * (response < 0.7)
+    return Section(
+        start=0.0,
+        end=0.0,
+        channels=(),
+        level=0.0,
+        hz=hz,
+        response=np.ones_like(hz) if full_band > 0.5 else np.interp(hz, _HZ, response),
+        noise=np.interp(hz, _HZ, np.sqrt(reading.noise)) / gain,
+        cutoff_hz=None if full_band > 0.5 else min(cutoff_of(_HZ, response), music_hz),
+        full_band_probability=full_band,
+        uncertainty_db=1.25 * float(weights @ reading.error_db / (weights.sum() + 1e-9)),
+        noisy=bool(musical and reading.noisy > 0),
+        buried=np.interp(hz, _HZ, dead) * musical,
+    )

@@ -7,10 +7,9 @@ import numpy as np
 
 from babe_jax.api import sample
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.blocks import StartNoise, Stretch, assemble, block_count, plan
+from babe_jax.restoration.blocks import StartNoise, Stretch, assemble, block_count, crossfaded, plan
 from babe_jax.restoration.devices import is_large, map_blocks
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.sampling.fast import fade_in
 
 
 def look(recording: Recording) -> list[Stretch] | None:
@@ -23,7 +22,7 @@ def act(recording: Recording, stretches: list[Stretch]) -> Recording:
     white = StartNoise(recording.options.seed, stretches[0].survey.channels.correlation)
     blocks = (block for stretch in stretches for block in _blocks(stretch, white))
     drawn = map_blocks(_highs, prior, blocks, large=is_large(prior))
-    return assemble(recording, stretches, (block for stretch in stretches for block in _joined(stretch, drawn)))
+    return assemble(recording, stretches, (block for stretch in stretches for block in crossfaded(stretch, drawn)))
 
 
 def _blocks(stretch: Stretch, white: StartNoise) -> Iterator[tuple[np.ndarray, ...]]:
@@ -41,15 +40,3 @@ def _blocks(stretch: Stretch, white: StartNoise) -> Iterator[tuple[np.ndarray, .
 def _highs(prior: Prior, y: jax.Array, response: jax.Array, noise: jax.Array, white: jax.Array) -> jax.Array:
     drawn = sample(prior, y, jax.random.key(0), preset="fast", response=response, noise=noise, start_noise=white)
     return drawn.audio - y
-
-
-def _joined(stretch: Stretch, drawn: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-    """The crossfade takes the middle of each overlap, since a block's ends are unreliable."""
-    overlap, tail = stretch.survey.length - stretch.starts.step, None
-    rise = fade_in(np.arange(overlap) - 3 * overlap // 8, overlap // 4)
-    for _ in stretch.starts:
-        added = np.stack([next(drawn) for _ in stretch.rows])
-        if tail is not None:
-            added[:, :overlap] = tail + rise * (added[:, :overlap] - tail)
-        tail = added[:, stretch.starts.step :]
-        yield added

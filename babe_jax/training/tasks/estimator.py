@@ -11,8 +11,8 @@ from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
 from babe_jax.estimation.estimator import save_estimator
-from babe_jax.networks.spectral.estimator import FAINTEST, LENGTH, SAMPLE_RATE, DamageNet, Reading, power_of
-from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, smooth
+from babe_jax.networks.spectral.estimator import FAINTEST, LENGTH, DamageNet, Reading, power_of
+from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, SAMPLE_RATE, smooth
 from babe_jax.training.damage.chain import MARGIN, Damaged, damage
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops

@@ -1,0 +1,72 @@
+"""With a prior for noise of any colour, remove the noise and generate the highs at once."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from babe_jax.api import as_denoiser
+from babe_jax.audio.tape import Tape
+from babe_jax.estimation import damage
+from babe_jax.estimation.estimator import Estimator, load_estimator
+from babe_jax.priors.prior import Prior
+from babe_jax.restoration.blocks import StartNoise, Stretch, block_count, crossfaded, gather, plan
+from babe_jax.restoration.devices import map_blocks
+from babe_jax.restoration.findings import Hiss, Section, main_section
+from babe_jax.restoration.stages.base import Recording
+from babe_jax.sampling import coloured
+
+SURELY_BURIED = 0.8
+
+
+def look(recording: Recording) -> list[Stretch] | None:
+    options = recording.options
+    allowed = options.denoise != "off" and "hiss" not in options.skip and options.denoiser is None
+    sections = [
+        dataclasses.replace(section, noisy=allowed and (section.noisy or options.denoise == "on"))
+        for section in recording.sections
+    ]
+    return plan(dataclasses.replace(recording, sections=tuple(sections)), noisy=True) or None
+
+
+def act(recording: Recording, stretches: list[Stretch]) -> Recording:
+    recording.announce(recording.prior, "fast", block_count(stretches))
+    white = StartNoise(recording.options.seed, stretches[0].survey.channels.correlation)
+    blocks = (block for stretch in stretches for block in _blocks(stretch, white, recording.options.cutoff_hz is None))
+    drawn = map_blocks(_changes, (recording.prior, load_estimator()), blocks)
+    joined = (block for stretch in stretches for block in crossfaded(stretch, drawn))
+    highs, noise = gather(recording, stretches, joined, 2)
+    if not (noisy := [stretch.section for stretch in stretches if stretch.section.noisy]):
+        return recording.extended(highs)
+    audio, noise, main = recording.audio.resampled(recording.rate), noise.resampled(recording.rate), main_section(noisy)
+    cleaned = Tape(audio.rate, audio.channels, (audio.read(*span) - noise.read(*span) for span in audio.spans()))
+    recording = dataclasses.replace(recording, hiss=Hiss(main.hz, main.noise, 0 * main.noise))
+    return recording.extended(highs, cleaned).noting("removed hiss")
+
+
+def _blocks(stretch: Stretch, white: StartNoise, blind: bool) -> Iterator[tuple[np.ndarray, ...]]:
+    section: Section = stretch.section
+    response = section.response * (np.asarray(section.buried) < SURELY_BURIED) ** (blind and not section.full_band)
+    response = (response * (section.colour.response if section.colour else 1)).astype(np.float32)
+    switches = np.float32(blind and not section.full_band), np.float32(section.noisy)
+    for start in stretch.starts:
+        for y, own in zip(stretch.read(start), white.read(start, stretch.survey.length)[stretch.rows], strict=True):
+            yield y.astype(np.float32), response, own, *switches
+
+
+def _changes(
+    models: tuple[Prior, Estimator],
+    y: jax.Array,
+    response: jax.Array,
+    white: jax.Array,
+    fill: jax.Array,
+    noisy: jax.Array,
+) -> jax.Array:
+    """The highs to add, and the noise to take away."""
+    prior, estimator = models
+    local, focus = damage.local(estimator, y), prior.settings.focus
+    observation = coloured.Observation(y, coloured.on_bins(response), local.noise, fill * (local.missing > 0.5))
+    drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus)
+    return jnp.stack([drawn.highs, noisy * (y + drawn.highs - drawn.audio)])

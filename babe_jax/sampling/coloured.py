@@ -1,0 +1,156 @@
+"""The fast sampler of a prior that takes noise of any colour.
+
+A recording y = H·x + n is a point on that prior's own path: z = y / H under σ = n / H. So there is no data step that
+could blow up. What survived the filter is recovered as far as it stands above σ, and the rest is generated.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from babe_jax.dsp import lowpass
+from babe_jax.estimation import damage
+from babe_jax.estimation.estimator import Estimator
+from babe_jax.networks.base import PRECISIONS
+from babe_jax.networks.compact.features import analyse, power, synthesise
+from babe_jax.networks.spectral.grid import BINS, SAMPLE_RATE, WINDOW, Map, Parts
+from babe_jax.networks.spectral.network import UNHEARD, Posterior
+from babe_jax.sampling.edm import NetworkDenoiser
+from babe_jax.sampling.result import FilterEstimate, Sample
+
+Audio = Float[Array, " time"]
+Curve = Float[Array, " bin"]
+ColouredDenoiser = Callable[[Parts, Map], Posterior]
+
+MOST_STEPS = 8
+FIRST_CEILING, LAST_CEILING = 0.3, 1e-5
+"""The noise's largest variance after the first step and before the last, relative to the music's."""
+PROJECTIONS = 3
+_LEAST_RESPONSE = 1e-6
+
+
+class Observation(NamedTuple):
+    """audio = response·clean + Gaussian noise, except where the music is `missing`."""
+
+    audio: Audio
+    response: Curve
+    noise: Map
+    """Its power."""
+    missing: Map
+    """1 or 0."""
+
+
+class Drawn(NamedTuple):
+    audio: Audio
+    highs: Audio
+    """What the filter and the holes took, to add to an observation that keeps its noise."""
+
+
+def default_steps(focus: float) -> int:
+    """Each further step lets chance decide more, so the likeliest highs take only one."""
+    return 1 + round((1 - focus) * (MOST_STEPS - 1))
+
+
+def ancestral(
+    denoiser: ColouredDenoiser, noisy: Parts, variance: Map, white: Parts, steps: int
+) -> tuple[Parts, Posterior, Posterior]:
+    """Lower the noise under a falling ceiling. Returns the last point, its posterior, and the first posterior."""
+    first = denoiser(noisy, variance)
+    if steps == 1:
+        return noisy, first, first
+    ceilings = jnp.geomspace(FIRST_CEILING, LAST_CEILING, steps + 1)[1:-1]
+
+    def step(index: jax.Array, carry: tuple[Parts, Map, Posterior]) -> tuple[Parts, Map, Posterior]:
+        noisy, variance, posterior = carry
+        lower = jnp.minimum(variance, ceilings[index])
+        share = lower / variance
+        # Other bins of the same noise, which blocks that overlap and channels that are alike then still share.
+        fresh = jnp.roll(white, 52 * (index + 1), 2)
+        spread = jnp.sqrt((1 - share) ** 2 * posterior.variance + (1 - share) * lower)
+        noisy = (posterior.gain + share * (1 - posterior.gain)) * noisy + spread * fresh
+        return noisy, lower, denoiser(noisy, lower)
+
+    noisy, _, last = jax.lax.fori_loop(0, steps - 1, step, (noisy, variance, first))
+    return noisy, last, first
+
+
+def draw(noisy: Parts, posterior: Posterior, white: Parts, focus: float, length: int) -> Parts:
+    """A sample whose magnitudes are moved towards the expected ones, by Griffin and Lim's projections.
+
+    These also give each expected partial a phase that holds from frame to frame, and keep an attack sharp.
+    """
+    gain, variance = posterior
+    parts = gain * noisy + (1 - focus * gain) * jnp.sqrt(variance) * white
+    if not focus:
+        return parts
+    expected = gain**2 * power(noisy) + variance
+
+    def project(_: jax.Array, parts: Parts) -> Parts:
+        parts = analyse(synthesise(parts, length), WINDOW)
+        ratio = expected / (power(parts) + 1e-3 * variance + 1e-20)
+        return parts * (jnp.sqrt(ratio) if focus == 1 else ratio ** (focus / 2))
+
+    return jax.lax.fori_loop(0, PROJECTIONS, project, parts)
+
+
+def extend(denoiser: NetworkDenoiser, observation: Observation, white: Audio, steps: int, focus: float) -> Drawn:
+    network, length = denoiser.network, len(white)
+
+    def posterior(noisy: Parts, variance: Map) -> Any:
+        with jax.default_matmul_precision(PRECISIONS[network.precision]):
+            return network.apply({"params": denoiser.weights}, noisy, variance, method="posterior")
+
+    scale, response = network.sigma_data, jnp.maximum(observation.response, _LEAST_RESPONSE)
+    observed, noise = analyse(observation.audio / scale, WINDOW), analyse(white, WINDOW)
+    missing = jnp.maximum(observation.missing, observation.response < _LEAST_RESPONSE)
+    variance = jnp.where(missing > 0, UNHEARD, jnp.clip(observation.noise / (scale * response) ** 2, 1e-12, UNHEARD))
+    heard = variance < UNHEARD
+    noisy, last, first = ancestral(posterior, heard * observed / response, variance, noise, steps)
+    restored, cleaned = draw(noisy, last, noise, focus, length), heard * first.gain * observed
+    # What is already right stays untouched.
+    lacking = jnp.maximum(missing, jnp.minimum(4 * jnp.abs(1 - response), 1))
+    return Drawn(*(scale * synthesise(each, length) for each in (restored, lacking * (restored - cleaned))))
+
+
+def on_bins(curve: jax.Array) -> Curve:
+    """From an even grid that ends at Nyquist."""
+    return lowpass.regrid(curve, BINS + 1)[:BINS]
+
+
+@jax.jit
+def estimate(estimator: Estimator, y: Audio) -> FilterEstimate:
+    reading = damage.lasting(estimator, y)
+    noise = jnp.where(reading.dead > 0.5, 1e3 * y.std(), jnp.sqrt(reading.noise)) * (reading.muffled > 0)
+    hz = jnp.asarray(lowpass.grid_hz(SAMPLE_RATE))
+    return FilterEstimate(hz, damage.response_of(reading), lowpass.regrid(jnp.append(noise, noise[-1])))
+
+
+@functools.partial(jax.jit, static_argnames=("steps", "focus", "breakpoints"))
+def sample(
+    denoiser: NetworkDenoiser,
+    estimator: Estimator,
+    y: Audio,
+    response: jax.Array | None,
+    noise: jax.Array | None,
+    white: Audio,
+    steps: int,
+    focus: float,
+    breakpoints: int,
+) -> Sample:
+    """The estimator gives each of `response` and `noise` that is None. Noise that it finds is not removed."""
+    local = damage.local(estimator, y)
+    missing = (local.missing > 0.5).astype(jnp.float32)
+    if response is None:
+        response = damage.response_of(damage.lasting(estimator, y))
+        missing *= response.min() < 1
+    if noise is None:
+        audio = y + extend(denoiser, Observation(y, on_bins(response), local.noise, missing), white, steps, focus).highs
+    else:
+        given = Observation(y, on_bins(response), on_bins(noise) ** 2 + 0 * missing, 0 * missing)
+        audio = extend(denoiser, given, white, steps, focus).audio
+    points = lowpass.approximate(response, denoiser.network.sample_rate, breakpoints)
+    return Sample(audio, points, response, jnp.broadcast_to(points, (steps, *points.shape)))
