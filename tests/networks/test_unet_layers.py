@@ -5,6 +5,7 @@ import pytest
 
 from babe_jax.networks.unet import resampling
 from babe_jax.networks.unet.activation import activate
+from babe_jax.networks.unet.convolution import convolve_natively
 from babe_jax.networks.unet.layers import scanned_layers, unrolled_layers
 from tests.measures import relative_error
 
@@ -33,6 +34,17 @@ def test_the_cpus_layers_and_the_accelerators_agree(dtype, limit):
         for form in (scanned_layers, unrolled_layers)
     )
     assert max(map(relative_error, cpu, accelerator)) < limit
+
+
+@pytest.mark.parametrize("dilation", [1, 4])
+def test_the_tpus_convolution_and_the_gpus_agree(dilation, monkeypatch):
+    x, kernel, cotangent = draw((11, 10, 3), (5, 3, 3, 4), (11, 10, 4))
+
+    def on(platform):
+        monkeypatch.setattr(jax.lax, "platform_dependent", lambda *a, **branches: branches[platform](*a))
+        return with_gradients(lambda *a: convolve_natively(*a, dilation, "float32"), cotangent, x, kernel)
+
+    assert max(map(relative_error, on("tpu"), on("default"))) < 1e-6
 
 
 def test_the_activations_gradient_is_that_of_its_definition():

@@ -1,10 +1,13 @@
 """The U-Net's linear operations: float32 in and out, with matmuls in `dtype` and at `precision`."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
 from babe_jax.dsp.shapes import Array
+from babe_jax.dsp.stft import pad_axis
 from babe_jax.networks.base import PRECISIONS
 from babe_jax.networks.unet import winograd
 
@@ -25,15 +28,24 @@ def convolve_natively(
     x: Float[Array, "bands frames inputs"], kernel: Kernel, dilation: int, dtype: str, precision: str = "highest"
 ) -> Float[Array, "bands frames outputs"]:
     """XLA's convolution, dilated along frequency and padded with zeros."""
-    return jax.lax.conv_general_dilated(
-        x[None].astype(dtype),
-        kernel.astype(dtype),
-        window_strides=(1, 1),
-        padding="SAME",
-        rhs_dilation=(dilation, 1),
-        dimension_numbers=("NHWC", "HWIO", "NHWC"),
-        precision=_precision(dtype, precision),
-    )[0].astype(jnp.float32)
+    convolve = functools.partial(jax.lax.conv_general_dilated, padding="SAME", precision=_precision(dtype, precision))
+
+    def whole(x: Array, kernel: Array) -> Array:
+        axes = "NHWC", "HWIO", "NHWC"
+        return convolve(x[None], kernel, (1, 1), rhs_dilation=(dilation, 1), dimension_numbers=axes)[0].astype(
+            "float32"
+        )
+
+    def by_taps(x: Array, kernel: Array) -> Array:
+        """A TPU tiles the batch and the channels, and would copy a batch of one into another layout and back.
+
+        So the frames are the batch, and each tap along time has a convolution along frequency.
+        """
+        along = functools.partial(convolve, rhs_dilation=(dilation,), dimension_numbers=("HNC", "HIO", "HNC"))
+        taps = (along(pad_axis(x, -lag, lag, 1), kernel[:, lag + 1], (1,)) for lag in (-1, 0, 1))
+        return functools.reduce(jnp.add, (tap.astype("float32") for tap in taps))
+
+    return jax.lax.platform_dependent(x.astype(dtype), kernel.astype(dtype), tpu=by_taps, default=whole)
 
 
 def convolve_on_cpu(
