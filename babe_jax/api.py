@@ -20,7 +20,7 @@ from babe_jax.errors import BabeError
 from babe_jax.estimation.estimator import load_estimator
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior
-from babe_jax.sampling import coloured, edm, fast, guidance, paper
+from babe_jax.sampling import blind, coloured, edm, fast, guidance, paper
 from babe_jax.sampling.degradation import Degradation, checked
 from babe_jax.sampling.equalizer import generative_equalizer
 from babe_jax.sampling.result import FilterEstimate, Sample
@@ -160,8 +160,10 @@ def _sample_fast(
     breakpoints: int,
 ) -> Sample:
     settings = params.settings
-    if response is None or floor is None:
-        _, response, floor = fast.estimate_missing(statistics_of(params), y, response, floor, settings.sample_rate)
+    if response is None:
+        _, response, floor = blind.checked(load_estimator(), statistics_of(params), y, floor, settings.sample_rate)
+    elif floor is None:
+        floor = blind.noise_under(statistics_of(params), y, response, settings.sample_rate)
     observation, denoiser = fast.Observation(y, response, floor), as_denoiser(params)
     return fast.sample(denoiser, observation, start, sigma_start, steps, settings.level, focus, breakpoints)
 
@@ -170,8 +172,8 @@ def estimate_filter(params: Prior, y: ArrayLike) -> FilterEstimate:
     """The filter and the noise that the fast preset finds in `y`, which is mono, of any length, at the prior's rate."""
     y = _recording(params, y)
     if params.settings.build().coloured:
-        return coloured.estimate(load_estimator(), y)
-    return fast.estimate_missing(statistics_of(params), y, None, None, params.settings.sample_rate)
+        return blind.learnt(load_estimator(), y)
+    return blind.checked(load_estimator(), statistics_of(params), y, None, params.settings.sample_rate)
 
 
 def equalizer(params: Prior, y: ArrayLike) -> Degradation:

@@ -2,7 +2,7 @@
 
 python -m babe_jax.train --config=configs/finetune.py --config.data.path=my_audio --workdir=runs/mine
 
-From a bundled prior, about half an hour on one CPU core. --config.init takes whatever --prior does.
+From a bundled prior, it takes under half an hour on one CPU core. --config.init takes whatever --prior does.
 """
 
 from ml_collections import ConfigDict
@@ -12,7 +12,7 @@ from babe_jax.training.defaults import base_config
 
 def get_config() -> ConfigDict:
     return base_config(
-        init="piano",
+        init="music",
         partials="measure",
         data={"length": 32768, "gain_db": 6.0},
         noise={"sigma_min": 3e-5, "sigma_max": 2.0, "rho": -20.0},

@@ -12,7 +12,6 @@ from babe_jax.training.defaults import prior_config
 
 def get_config() -> ConfigDict:
     return prior_config(
-        task="coloured",
         prior={
             "network": "spectral",
             "architecture": {

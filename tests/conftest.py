@@ -6,7 +6,9 @@ import pytest
 NUMERICAL_CORE = [
     *(f"babe_jax.dsp.{name}" for name in ("cqt", "fft", "linear", "lowpass", "stft")),
     *(f"babe_jax.sampling.{name}" for name in ("edm", "equalizer", "fast", "fit", "guidance", "paper", "patches")),
-    "babe_jax.sampling.solvers",
+    *(f"babe_jax.sampling.{name}" for name in ("blind", "coloured", "solvers")),
+    *(f"babe_jax.networks.spectral.{name}" for name in ("estimator", "network")),
+    "babe_jax.estimation.damage",
     "babe_jax.networks.unet.convolution",
     "babe_jax.networks.unet.resampling",
     "babe_jax.networks.compact.features",

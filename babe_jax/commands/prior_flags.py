@@ -17,7 +17,7 @@ Loaded = TypeVar("Loaded")
 
 
 def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> None:
-    default = "auto, the bundled one that explains each recording best" if auto else "piano"
+    default = "auto, which is music unless a specialist suits the recording better" if auto else "piano"
     group = parser.add_argument_group("the prior")
     group.add_argument(
         "--prior",

@@ -41,7 +41,7 @@ def load_prior(name_or_path: str | os.PathLike[str], **overrides: Any) -> Prior:
 
 
 def load_candidates(source: str | os.PathLike[str], **overrides: Any) -> dict[str, Prior]:
-    """Every bundled prior for "auto", or else the one named. The keys go into reports, so they hold no paths."""
+    """The bundled priors for "auto", or else the one named. The keys go into reports, so they hold no paths."""
     sources = BUNDLED_NAMES if source == AUTO else (source,)
     return {os.path.basename(os.path.normpath(each)): load_prior(each, **overrides) for each in sources}
 

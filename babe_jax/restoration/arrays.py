@@ -44,7 +44,7 @@ def restore_audio(
     """Restore [time] or [channel, time] of any length, rate and level, as the restore command does.
 
     Args:
-        prior: a prior, whatever `load_prior` takes, or "auto" for the bundled one that explains the audio best.
+        prior: a prior, whatever `load_prior` takes, or "auto" for `music` or a bundled specialist that suits better.
         preset: "fast" or "paper"; the prior's own by default.
         seed: another seed gives other highs.
         denoise: "auto", "on" or "off": whether to remove clicks, hiss and other noise first.

@@ -29,6 +29,7 @@ STAGES = (
     Stage("regenerate", when=lambda it: it.coloured),
     Stage("fast", when=lambda it: it.preset == "fast" and not it.coloured),
     Stage("paper", when=lambda it: it.preset == "paper"),
+    Stage("top", when=lambda it: it.preset == "fast" and len(it.priors) > 1),
     Stage("verdict"),
     Stage("equalize", when=lambda it: it.options.equalize),
     Stage("check"),

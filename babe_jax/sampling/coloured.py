@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from babe_jax.dsp import lowpass
@@ -17,10 +18,10 @@ from babe_jax.estimation import damage
 from babe_jax.estimation.estimator import Estimator
 from babe_jax.networks.base import PRECISIONS
 from babe_jax.networks.compact.features import analyse, power, synthesise
-from babe_jax.networks.spectral.grid import BINS, SAMPLE_RATE, WINDOW, Map, Parts
+from babe_jax.networks.spectral.grid import BINS, WINDOW, Map, Parts
 from babe_jax.networks.spectral.network import UNHEARD, Posterior
 from babe_jax.sampling.edm import NetworkDenoiser
-from babe_jax.sampling.result import FilterEstimate, Sample
+from babe_jax.sampling.result import Sample
 
 Audio = Float[Array, " time"]
 Curve = Float[Array, " bin"]
@@ -47,7 +48,7 @@ class Observation(NamedTuple):
 class Drawn(NamedTuple):
     audio: Audio
     highs: Audio
-    """What the filter and the holes took, to add to an observation that keeps its noise."""
+    """What the filter and the holes took, to add to the observation."""
 
 
 def default_steps(focus: float) -> int:
@@ -97,7 +98,10 @@ def draw(noisy: Parts, posterior: Posterior, white: Parts, focus: float, length:
     return jax.lax.fori_loop(0, PROJECTIONS, project, parts)
 
 
-def extend(denoiser: NetworkDenoiser, observation: Observation, white: Audio, steps: int, focus: float) -> Drawn:
+def extend(
+    denoiser: NetworkDenoiser, observation: Observation, white: Audio, steps: int, focus: float, replace: ArrayLike = 1
+) -> Drawn:
+    """If `replace` is 1, the highs also cancel whatever the observation holds where its music is missing."""
     network, length = denoiser.network, len(white)
 
     def posterior(noisy: Parts, variance: Map) -> Any:
@@ -110,7 +114,7 @@ def extend(denoiser: NetworkDenoiser, observation: Observation, white: Audio, st
     variance = jnp.where(missing > 0, UNHEARD, jnp.clip(observation.noise / (scale * response) ** 2, 1e-12, UNHEARD))
     heard = variance < UNHEARD
     noisy, last, first = ancestral(posterior, heard * observed / response, variance, noise, steps)
-    restored, cleaned = draw(noisy, last, noise, focus, length), heard * first.gain * observed
+    restored, cleaned = draw(noisy, last, noise, focus, length), jnp.where(heard, first.gain, replace) * observed
     # What is already right stays untouched.
     lacking = jnp.maximum(missing, jnp.minimum(4 * jnp.abs(1 - response), 1))
     return Drawn(*(scale * synthesise(each, length) for each in (restored, lacking * (restored - cleaned))))
@@ -119,14 +123,6 @@ def extend(denoiser: NetworkDenoiser, observation: Observation, white: Audio, st
 def on_bins(curve: jax.Array) -> Curve:
     """From an even grid that ends at Nyquist."""
     return lowpass.regrid(curve, BINS + 1)[:BINS]
-
-
-@jax.jit
-def estimate(estimator: Estimator, y: Audio) -> FilterEstimate:
-    reading = damage.lasting(estimator, y)
-    noise = jnp.where(reading.dead > 0.5, 1e3 * y.std(), jnp.sqrt(reading.noise)) * (reading.muffled > 0)
-    hz = jnp.asarray(lowpass.grid_hz(SAMPLE_RATE))
-    return FilterEstimate(hz, damage.response_of(reading), lowpass.regrid(jnp.append(noise, noise[-1])))
 
 
 @functools.partial(jax.jit, static_argnames=("steps", "focus", "breakpoints"))

@@ -1,8 +1,7 @@
 """The fast sampler: a few deterministic steps, with a closed-form data step in place of the VJP."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +10,11 @@ from jaxtyping import Complex
 
 from babe_jax.dsp import fft, lowpass
 from babe_jax.dsp.shapes import Array, Audio, Curve, Scalar, Sigmas
-from babe_jax.estimation import spectrum
-from babe_jax.estimation.estimate import estimate
 from babe_jax.sampling import patches
 from babe_jax.sampling.edm import Denoiser, NetworkDenoiser
 from babe_jax.sampling.focus import even_out, sharpening
 from babe_jax.sampling.follow import follow
-from babe_jax.sampling.result import FilterEstimate, Sample
+from babe_jax.sampling.result import Sample
 from babe_jax.sampling.solvers import dpm_solver_2m
 
 FADE = 512
@@ -99,17 +96,6 @@ def extend(denoiser: Denoiser, observation: Observation, start: Audio, sigmas: S
     position = np.arange(len(start))
     faded = fade_in(np.minimum(position, position[::-1]), FADE) * observation.audio
     return observation.audio + solve(denoiser, observation._replace(audio=faded), start, sigmas, focus) - faded
-
-
-@functools.partial(jax.jit, static_argnames="rate")
-def estimate_missing(
-    statistics: Mapping[str, Any], y: Audio, response: Curve | None, noise: Curve | None, rate: int
-) -> FilterEstimate:
-    """`response` and `noise`, with an estimate in place of each that is None."""
-    found = estimate(spectrum.profile(y, rate), statistics, rate, noise)
-    response = jnp.where(found.full_band > 0.5, 1.0, found.response) if response is None else response
-    noise = found.noise_to_replace(response) if noise is None else noise
-    return FilterEstimate(jnp.asarray(lowpass.grid_hz(rate)), response, noise)
 
 
 @functools.partial(jax.jit, static_argnames=("steps", "level", "focus", "breakpoints"))

@@ -21,7 +21,7 @@ def singers(seconds=3):
 
 def chosen(audio, priors):
     tape = Tape(RATE, 1, [audio[None]])
-    return Stage("choice")(Recording(source=tape, audio=tape, options=Options(), priors=priors))
+    return Stage("choice")(Stage("estimate")(Recording(source=tape, audio=tape, options=Options(), priors=priors)))
 
 
 @pytest.mark.parametrize(("audio", "expected"), [(piano(), "piano"), (singers(), "ensemble")], ids=["piano", "voices"])

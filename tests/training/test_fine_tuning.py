@@ -33,6 +33,7 @@ def test_the_bundled_prior_keeps_its_weights_under_other_combs(music, monkeypatc
     monkeypatch.setattr(prior_task, "measure_partials", lambda clips, rate: "harmonic")
     for partials, stretch in [("measure", 0), ("stretched", 1)]:
         flags = [f"--config.data.path={music}", f"--config.partials={partials}", "--config.data.measured_clips=2"]
+        flags.append("--config.init=piano")
         config = load_config(CONFIGS / "finetune.py", flags)
         model = prior_task.PriorTask.begin(config, Corpus(config.data))
         assert prior_task.PriorTask(config, model.settings).network.stretch == stretch

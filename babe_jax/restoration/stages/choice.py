@@ -3,6 +3,9 @@
 A diffusion model's negative log-likelihood is, up to a constant, its denoising error in units of σ², summed over
 log σ. Priors differ most where the noise is as loud as the music, so that one level is enough. Priors of different
 rates hear the same seconds under the same noise, and are judged on the same band.
+
+A coloured prior that comes first is kept without a trial, except where others can do better: on a plain lowpass with
+a low cutoff, above which a specialist places the partials more exactly.
 """
 
 import dataclasses
@@ -12,24 +15,30 @@ import jax
 import numpy as np
 from scipy import fft
 
-from babe_jax.api import denoise, statistics_of
-from babe_jax.dsp.lowpass import BINS
+from babe_jax.api import denoise
 from babe_jax.priors.prior import Prior
 from babe_jax.restoration.devices import is_large, map_blocks
+from babe_jax.restoration.findings import Section, main_section
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.survey import Survey, estimate_filter, read_faded, survey
+from babe_jax.restoration.survey import read_faded, survey
 
 PASSAGES = 3
-HEARD_DB = -6.0
 LOWEST_HZ, LEAST_TOP_HZ = 100, 1000
+SPECIALISTS_HZ = 3400
 
 
 def look(recording: Recording) -> dict[str, float] | None:
     """Each prior's error."""
+    if not recording.sections:
+        return None
+    if recording.prior.settings.build().coloured and not all(map(_is_plain, recording.sections)):
+        return None
     slowest = min(recording.priors.values(), key=lambda prior: prior.settings.sample_rate)
     if not (first := survey(recording.audio, slowest)):
         return None
-    rate, top_hz = first.tape.rate, _heard_hz(first, slowest)
+    # Above the heard band, the prior that expects dull music would win.
+    rate, heard_hz = first.tape.rate, main_section(recording.sections).cutoff_hz or np.inf
+    top_hz = np.clip(heard_hz, LEAST_TOP_HZ, rate / 2)
     durations = [prior.settings.length / prior.settings.sample_rate for prior in recording.priors.values()]
 
     def error(prior: Prior) -> float:
@@ -56,11 +65,8 @@ def act(recording: Recording, errors: dict[str, float]) -> Recording:
     return chosen.noting(f"the {best} prior explains the recording best; --prior sets another")
 
 
-def _heard_hz(seen: Survey, prior: Prior) -> float:
-    """The top of the band that the filter left alone. Higher up, the prior that expects dull music would win."""
-    rate, none = seen.tape.rate, np.zeros(BINS)
-    found = estimate_filter(seen.profile, statistics_of(prior), sample_rate=rate, noise=none, removed=none)
-    return max(float(np.mean(np.asarray(found.response) > 10 ** (HEARD_DB / 20))) * rate / 2, LEAST_TOP_HZ)
+def _is_plain(section: Section) -> bool:
+    return not section.noisy and not section.patchy and (section.cutoff_hz or np.inf) < SPECIALISTS_HZ
 
 
 def _white(seconds: int, rate: int) -> np.ndarray:

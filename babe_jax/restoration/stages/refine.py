@@ -15,14 +15,10 @@ from babe_jax.restoration.colour import separate
 from babe_jax.restoration.findings import Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import Survey, estimate_filter, survey
+from babe_jax.sampling.blind import FOOLED_RATIO, IGNORED, TOP_SHARE
 
 BURIED_HZ, BURIED_DB = 4000, -45.0
 """Hiss above this level, relative to the music's, hides much of the treble."""
-FOOLED_RATIO = 1.5
-"""A cutoff this far above the learnt one has taken junk for highs."""
-_TOP_SHARE = 0.75
-"""Of the prior's band. A learnt cutoff above it leaves the prior too little to be sure of."""
-_IGNORED = 1e3
 
 
 def look(recording: Recording) -> list[Section] | None:
@@ -39,10 +35,10 @@ def look(recording: Recording) -> list[Section] | None:
 def _for_white_noise(section: Section, closed: Section) -> Section:
     """On the prior's grid. Its sampler knows no holes, so where no music is heard, the noise must say so."""
     section = dataclasses.replace(section.on_grid(closed.hz), colour=closed.colour)
-    if section.cutoff_hz is None or section.cutoff_hz > _TOP_SHARE * closed.hz[-1]:
+    if section.cutoff_hz is None or section.cutoff_hz > TOP_SHARE * closed.hz[-1]:
         return dataclasses.replace(section, response=np.ones_like(closed.hz), cutoff_hz=None, full_band_probability=1.0)
     unheard = np.asarray(section.buried) > 0.5
-    return dataclasses.replace(section, noise=np.where(unheard, _IGNORED * section.level, section.noise))
+    return dataclasses.replace(section, noise=np.where(unheard, IGNORED * section.level, section.noise))
 
 
 def _closed_form(recording: Recording, seen: Survey) -> Section:

@@ -68,5 +68,5 @@ def _changes(
     prior, estimator = models
     local, focus = damage.local(estimator, y), prior.settings.focus
     observation = coloured.Observation(y, coloured.on_bins(response), local.noise, fill * (local.missing > 0.5))
-    drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus)
+    drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus, 1 - noisy)
     return jnp.stack([drawn.highs, noisy * (y + drawn.highs - drawn.audio)])

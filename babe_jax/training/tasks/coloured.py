@@ -1,4 +1,4 @@
-"""Train a prior on clean audio under Gaussian noise of any colour. It sees no damage."""
+"""The loss of a prior for Gaussian noise of any colour. It sees clean audio and that noise, and no damage."""
 
 from typing import Any
 
@@ -6,13 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from babe_jax.networks import Network
 from babe_jax.networks.compact.features import analyse, power
 from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, shift, smooth
 from babe_jax.networks.spectral.network import BANDS, UNHEARD, Posterior
-from babe_jax.training.data.crops import Crops
-from babe_jax.training.data.variety import varied
 from babe_jax.training.tasks.colours import draw_colour
-from babe_jax.training.tasks.prior import PriorTask
 
 SILENCE = 3e-8
 """75 dB under the music. Errors below it do not count."""
@@ -44,24 +42,19 @@ def huber(error: jax.Array) -> jax.Array:
     return jnp.sqrt(0.25 + error**2) - 0.5
 
 
-class ColouredTask(PriorTask):
-    """The loss is the likelihood of the clean spectrogram under the network's posterior, and the error of its bands."""
-
-    def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
-        return varied(crops, rng) * np.float32(self.settings["gain"])
-
-    def loss(
-        self, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
-    ) -> tuple[jax.Array, dict[str, jax.Array]]:
-        colour_key, noise_key = jax.random.split(key)
-        clean = inner_frames(example / self.prior.sigma_data)
-        known = own_band(power(clean))
-        told, variance = draw_colour(colour_key, position, power(clean), self.sample_rate)
-        told = jnp.where(known > 0, told, UNHEARD)
-        noisy = clean + jnp.sqrt(variance) * inner_frames(jax.random.normal(noise_key, example.shape))
-        noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNHEARD, noisy, 0), told))
-        posterior: Any = self.network.apply({"params": weights}, noisy, told, method="posterior")
-        return _losses(posterior, clean, noisy, told, known)
+def loss(
+    network: Network, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
+) -> tuple[jax.Array, dict[str, jax.Array]]:
+    """The likelihood of the clean spectrogram under the network's posterior, and the error of its bands."""
+    colour_key, noise_key = jax.random.split(key)
+    clean = inner_frames(example / network.sigma_data)
+    known = own_band(power(clean))
+    told, variance = draw_colour(colour_key, position, power(clean), network.sample_rate)
+    told = jnp.where(known > 0, told, UNHEARD)
+    noisy = clean + jnp.sqrt(variance) * inner_frames(jax.random.normal(noise_key, example.shape))
+    noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNHEARD, noisy, 0), told))
+    posterior: Any = network.apply({"params": weights}, noisy, told, method="posterior")
+    return _losses(posterior, clean, noisy, told, known)
 
 
 def _losses(
@@ -77,10 +70,10 @@ def _losses(
     expected = posterior.gain**2 * power(noisy) + posterior.variance
     found, true = (jnp.log(each @ pooling(BANDS) + SILENCE) for each in (expected, power(clean)))
     whole = (known @ pooling(BANDS)) > 0.9
-    loss = likelihood + MEAN_WEIGHT * mean + BAND_WEIGHT * jnp.mean(whole * huber(found - true))
+    total = likelihood + MEAN_WEIGHT * mean + BAND_WEIGHT * jnp.mean(whole * huber(found - true))
     hidden = whole * ((variance >= UNHEARD) @ pooling(BANDS))
-    return loss, {
-        "loss": loss,
+    return total, {
+        "loss": total,
         "likelihood": likelihood,
         "band_error_db": jnp.mean(whole * jnp.abs(found - true)) / NEPERS_PER_DB,
         "unheard_error_db": jnp.sum(hidden * jnp.abs(found - true)) / (hidden.sum() + 1) / NEPERS_PER_DB,

@@ -1,4 +1,7 @@
-"""Train a diffusion prior with EDM's loss, from scratch (`config.prior`) or from another prior (`config.init`)."""
+"""Train a diffusion prior, from scratch (`config.prior`) or from another prior (`config.init`).
+
+The loss is EDM's, unless the network takes noise of any colour.
+"""
 
 import dataclasses
 from pathlib import Path
@@ -19,7 +22,9 @@ from babe_jax.sampling import edm
 from babe_jax.training.cost import cpu_warning
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
+from babe_jax.training.data.variety import varied
 from babe_jax.training.hosts import say
+from babe_jax.training.tasks import coloured
 from babe_jax.training.tasks.base import Model, Task
 from babe_jax.training.tasks.partials import STRETCH, measure_partials
 
@@ -75,11 +80,15 @@ class PriorTask(Task):
         return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
 
     def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
-        return crops.augmented(rng) * np.float32(self.settings["gain"])
+        return (varied(crops, rng) if self.network.coloured else crops.augmented(rng)) * np.float32(
+            self.settings["gain"]
+        )
 
     def loss(
         self, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
+        if self.network.coloured:
+            return coloured.loss(self.network, weights, example, key, position)
         noise = self.config.noise
         sigma = edm.noise_level(position, noise.sigma_max, noise.sigma_min, noise.rho)
         loss, side = edm.losses(self.network, weights, example, sigma, jax.random.normal(key, example.shape))

@@ -2,14 +2,12 @@
 
 from babe_jax.errors import BabeError
 from babe_jax.training.tasks.base import Task
-from babe_jax.training.tasks.coloured import ColouredTask
 from babe_jax.training.tasks.denoiser import DenoiserTask
 from babe_jax.training.tasks.estimator import EstimatorTask
 from babe_jax.training.tasks.prior import PriorTask
 
 TASKS: dict[str, type[Task]] = {
     "prior": PriorTask,
-    "coloured": ColouredTask,
     "denoiser": DenoiserTask,
     "estimator": EstimatorTask,
 }

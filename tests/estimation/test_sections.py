@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from babe_jax import BabeError
+from babe_jax.estimation import sections
+from babe_jax.estimation.estimator import BUNDLED, load_estimator, save_estimator
+
+
+def outlines(*runs):
+    levels = np.repeat([db for db, _ in runs], [count for _, count in runs])
+    return levels[:, None] + np.random.default_rng(0).normal(0, 3, (len(levels), 24))
+
+
+@pytest.mark.parametrize(
+    ("runs", "edges"),
+    [
+        ([(0, 5), (-20, 30), (0, 4)], [0, 5, 35, 39]),
+        ([(-15, 20), (-19, 20)], [0, 40]),
+        ([(-20, 1)], [0, 1]),
+    ],
+    ids=["announcer", "louder playing", "one window"],
+)
+def test_only_a_real_change_of_filter_starts_a_section(runs, edges):
+    assert sections.partition(outlines(*runs), np.ones(edges[-1]), 2) == edges
+
+
+def test_a_pause_starts_no_section():
+    weights = np.repeat([1, 1e-3, 1], [10, 4, 10])
+    assert sections.partition(outlines((-20, 10), (0, 4), (-20, 10)), weights, 2) == [0, 24]
+
+
+def test_the_change_is_found_to_the_frame():
+    assert sections.change_point(outlines((0, 70), (-10, 230))) == 70
+
+
+def test_channels_share_a_filter_unless_they_differ():
+    assert sections.alike(np.array([[-10.0], [-20], [-11]])) == [[0, 2], [1]]
+
+
+def test_an_estimator_file_comes_back_whole_and_a_damaged_one_is_refused(tmp_path):
+    save_estimator({"layer": {"kernel": np.eye(2, dtype=np.float32)}}, {"width": 8}, tmp_path / "own")
+    own = load_estimator(tmp_path / "own")
+    assert own.network.width == 8 and (own.weights["layer"]["kernel"] == np.eye(2)).all()
+    (tmp_path / "cut").write_bytes(BUNDLED.read_bytes()[:5000])
+    with pytest.raises(BabeError, match="not a damage estimator"):
+        load_estimator(tmp_path / "cut")

@@ -1,0 +1,98 @@
+"""What the default command makes of the faults of real transfers, mostly against the same music without the fault."""
+
+import numpy as np
+import pytest
+
+from babe_jax.training.damage.transfers import _delay, _through
+from tests.measures import band
+from tests.quality.damage import RATE, beneath, clip, control, gap_db, hiss, level_db, old, restore, thirds_db
+from tests.repairs.faults import cracks, harmonics
+
+TIME = np.arange(len(clip("piano"))) / RATE
+
+
+def mp3(audio, kilobits):
+    codec = "libmp3lame", "mp3float", RATE
+    return _through(audio, *codec, kilobits)[_delay(*codec) :][: len(audio)]
+
+
+@pytest.mark.parametrize("name", ["strings", "piano"])
+def test_an_old_recording_gets_its_highs_back_and_loses_its_hiss(name):
+    assert gap_db(control(name), clip(name)) < 8
+    assert level_db(control(name), 14000, 20000) < level_db(old(name), 14000, 20000) - 10
+
+
+@pytest.mark.parametrize("prior", ["auto", "music"])
+def test_a_hard_edit_is_not_raised_by_the_inverse_of_the_filter(prior):
+    dull = band(clip("piano"), 0, 2200, RATE)
+    edited = np.delete(dull, np.s_[RATE : 2 * RATE + np.abs(dull[2 * RATE : 3 * RATE]).argmax()])
+    restored, _ = restore(edited, prior=prior)
+    assert gap_db(restored, edited, [(50, 1500)]) < 0.5
+    assert np.abs(restored).max() < 10 ** (4 / 20) * np.abs(edited).max()
+
+
+def test_a_whistle_goes_and_does_not_stop_the_extension():
+    tone = beneath(np.sin(2 * np.pi * 7700 * TIME), 40)
+    restored, findings = restore(old("piano") + tone)
+    assert gap_db(restored, control("piano")) < 3 and "tones" in findings.repairs
+    assert abs(restored @ tone) < 10 ** (-15 / 20) * (tone @ tone)
+
+
+def test_hum_goes():
+    hum = beneath(harmonics(59.8 + 0.03 * np.sin(TIME), 0, range(1, 14), TIME), 15)
+    restored, findings = restore(old("piano") + hum)
+    assert level_db(restored - control("piano"), 30, 1000) < level_db(hum) - 15 and "hum" in findings.repairs
+
+
+def test_cracks_go_and_do_not_spoil_the_filter():
+    fault = cracks(length=len(TIME), rate=RATE)
+    restored, findings = restore(old("piano") + fault)
+    assert gap_db(restored, control("piano")) < 3 and "cracks" in findings.repairs
+    assert level_db(restored - control("piano")) < level_db(fault) - 12
+
+
+def test_clipping_at_full_scale_is_repaired_and_named():
+    limit = np.quantile(np.abs(old("piano")), 0.98)
+    clipped = old("piano").clip(-limit, limit)
+    restored, findings = restore(clipped / limit)
+    assert gap_db(limit * restored, control("piano")) < 3 and "declip" in findings.repairs
+    assert level_db(limit * restored - control("piano"), 30, 2000) < level_db(clipped - old("piano"), 30, 2000) - 6
+
+
+def test_clean_percussion_is_no_fault():
+    time, music = TIME[:2000], clip("strings").copy()
+    strike = np.sin(2 * np.pi * 2200 * time) * np.exp(-time / 0.006) + np.sin(2 * np.pi * 3900 * time) * np.exp(
+        -time / 0.003
+    )
+    for start in range(9000, len(music) - 9000, 12000):
+        music[start : start + len(time)] += 0.1 * strike + 2 * hiss(len(time), 0, start) * np.exp(-time / 0.001)
+    restored, findings = restore(music)
+    assert level_db(restored - music, 0, 14000) < level_db(music) - 40 and not findings.repairs
+
+
+def test_real_highs_over_hiss_stay():
+    restored, _ = restore(clip("band") + hiss(len(TIME), 33))
+    assert gap_db(restored, clip("band"), [(11000, 15000)]) < 3
+
+
+def test_a_modern_part_and_an_old_one_are_treated_each_as_if_alone():
+    restored, findings = restore(np.concatenate([clip("band"), old("strings")]))
+    modern, record = np.split(restored, 2)
+    assert [section.full_band for section in findings.sections] == [True, False]
+    assert findings.sections[0].end == pytest.approx(TIME[-1], abs=0.1)
+    assert gap_db(modern, clip("band")) < 2 and gap_db(record, control("strings")) < 3
+
+
+def test_each_channel_gets_its_own_filter():
+    restored, findings = restore(np.stack([old("strings", 6500), old("strings")]))
+    assert [section.channels for section in findings.sections] == [(0,), (1,)]
+    assert gap_db(restored[0], control("strings", 6500)) < 3 and gap_db(restored[1], control("strings")) < 3
+
+
+def test_what_lies_between_a_codecs_holes_is_not_raised():
+    restored, _ = restore(mp3(clip("strings"), 32))
+    assert (thirds_db(restored) - thirds_db(clip("strings")))[:7].max() < 8
+
+
+def test_an_mp3_of_an_old_recording_comes_back_like_the_recording():
+    assert gap_db(restore(mp3(old("strings"), 48))[0], control("strings")) < 3
