@@ -11,11 +11,13 @@ from babe_jax.dsp import lowpass
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.estimation.estimator import Estimator
 from babe_jax.networks.spectral.estimator import HOP, Reading, power_of
-from babe_jax.networks.spectral.grid import NEPERS_PER_DB, TILT, WINDOW, Map
+from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, TILT, WINDOW, Map
 
 Audio = Float[Array, " time"]
 SURE_DB = 2.0
 """Attenuations under this are mostly the uncertainty of where the filter starts, and shrink to nothing."""
+DOUBT = 0.4
+"""A frequency is given up where its music is this likely to be unheard."""
 BRIGHTEST_DB = 20.0
 """Dull music lies so far under the typical spectrum."""
 
@@ -44,8 +46,8 @@ class Local(NamedTuple):
 
     noise: Map
     """Its power."""
-    missing: Map
-    """The probability that the music is not in the recording at all."""
+    holes: Map
+    """The probability that a codec or a gate has dropped the music."""
 
 
 def _read(estimator: Estimator, audio: Audio) -> tuple[Reading, Map, jax.Array]:
@@ -80,8 +82,13 @@ def local(estimator: Estimator, audio: Audio) -> Local:
     def doubled(values: jax.Array) -> jax.Array:
         return jnp.stack([values[:-1], (values[:-1] + values[1:]) / 2], 1).reshape(-1, values.shape[1])[:frames]
 
-    missing = jnp.maximum(doubled(jax.nn.sigmoid(reading.hole)), jax.nn.sigmoid(reading.dead))
-    return Local(doubled(scale * jnp.exp(reading.noise)), missing)
+    return Local(doubled(scale * jnp.exp(reading.noise)), doubled(jax.nn.sigmoid(reading.hole)))
+
+
+def beyond_music(dead: Any, xp: Any = np) -> Any:
+    """True for the bins above the band that is most surely music. An island of junk further up does not move its end."""
+    score = xp.cumsum((DOUBT - dead) / (np.arange(BINS) + 20))
+    return np.arange(BINS) >= xp.argmax(score - (np.minimum.accumulate if xp is np else jax.lax.cummin)(score))
 
 
 def pooled(passages: Lasting, weights: Any) -> Lasting:
@@ -98,7 +105,7 @@ def pooled(passages: Lasting, weights: Any) -> Lasting:
 def response_db_of(reading: Lasting, xp: Any = np) -> Any:
     """The lowpass. Where no music is heard, it is at least as deep as the level of what is there requires."""
     ceiling_db = (xp.log(reading.power / reading.power.mean() + 1e-30) - TILT) / NEPERS_PER_DB + BRIGHTEST_DB
-    db = xp.minimum(reading.response_db, xp.where(reading.dead > 0.5, xp.minimum(ceiling_db, 0), 0))
+    db = xp.minimum(reading.response_db, xp.where(beyond_music(reading.dead, xp), xp.minimum(ceiling_db, 0), 0))
     return db * db**2 / (db**2 + SURE_DB**2)
 
 

@@ -27,7 +27,9 @@ IGNORED = 1e3
 @functools.partial(jax.jit, static_argnames="rate")
 def learnt(estimator: Estimator, y: Audio, rate: int = SAMPLE_RATE) -> FilterEstimate:
     reading = damage.lasting(estimator, _at_estimators_rate(y, rate))
-    noise = jnp.where(reading.dead > 0.5, IGNORED * y.std(), jnp.sqrt(reading.noise * rate / SAMPLE_RATE))
+    noise = jnp.where(
+        damage.beyond_music(reading.dead, jnp), IGNORED * y.std(), jnp.sqrt(reading.noise * rate / SAMPLE_RATE)
+    )
     curves = damage.response_of(reading), lowpass.regrid(jnp.append(noise, noise[-1])) * (reading.muffled > 0)
     hz = jnp.asarray(lowpass.grid_hz(rate))
     return FilterEstimate(hz, *(jnp.interp(hz, lowpass.grid_hz(SAMPLE_RATE), curve) for curve in curves))

@@ -139,10 +139,11 @@ def sample(
 ) -> Sample:
     """The estimator gives each of `response` and `noise` that is None. Noise that it finds is not removed."""
     local = damage.local(estimator, y)
-    missing = (local.missing > 0.5).astype(jnp.float32)
+    missing = (local.holes > 0.5).astype(jnp.float32)
     if response is None:
-        response = damage.response_of(damage.lasting(estimator, y))
-        missing *= response.min() < 1
+        reading = damage.lasting(estimator, y)
+        response = damage.response_of(reading)
+        missing = jnp.maximum(missing, damage.beyond_music(reading.dead, jnp)) * (reading.muffled > 0)
     if noise is None:
         audio = y + extend(denoiser, Observation(y, on_bins(response), local.noise, missing), white, steps, focus).highs
     else:

@@ -99,14 +99,13 @@ def _by_channel(
 
 def _section(reading: Lasting, source_rate: int, gain: float) -> Section:
     hz = grid_hz(SAMPLE_RATE)
-    dead = np.maximum(ndimage.uniform_filter1d(reading.dead, 9), source_rate / 2 < _HZ)
+    dead = np.maximum(reading.dead, source_rate / 2 < _HZ)
     response = 10 ** (ndimage.median_filter(damage.response_db_of(reading._replace(dead=dead)), 9, mode="nearest") / 20)
-    heard = ndimage.uniform_filter1d((1 - dead) * (1 - reading.holes), 15) > 0.5
-    # The count, and not the last such bin, so that an island of junk far above does not move it.
-    music_hz = float(heard.sum() * _HZ[1])
+    music_hz = float(np.sum(~damage.beyond_music(1 - (1 - dead) * (1 - reading.holes))) * _HZ[1])
+    dead = damage.beyond_music(dead).astype(float)
     musical = music_hz > LEAST_MUSIC_HZ
     full_band = float(special.expit(-reading.muffled)) if musical else 1.0
-    weights = (1 - dead) / (_HZ + 1000) * (response < 0.7)
+    weights = (1 - dead) / (_HZ + 1000) * (_HZ > music_hz / 2)
     return Section(
         start=0.0,
         end=0.0,

@@ -18,8 +18,6 @@ from babe_jax.restoration.findings import Hiss, Section, main_section
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.sampling import coloured
 
-SURELY_BURIED = 0.8
-
 
 def look(recording: Recording) -> list[Stretch] | None:
     options = recording.options
@@ -48,7 +46,7 @@ def act(recording: Recording, stretches: list[Stretch]) -> Recording:
 
 def _blocks(stretch: Stretch, white: StartNoise, blind: bool) -> Iterator[tuple[np.ndarray, ...]]:
     section: Section = stretch.section
-    response = section.response * (np.asarray(section.buried) < SURELY_BURIED) ** (blind and not section.full_band)
+    response = section.response * (np.asarray(section.buried) < 0.5) ** (blind and not section.full_band)
     response = (response * (section.colour.response if section.colour else 1)).astype(np.float32)
     switches = np.float32(blind and not section.full_band), np.float32(section.noisy)
     for start in stretch.starts:
@@ -67,6 +65,6 @@ def _changes(
     """The highs to add, and the noise to take away."""
     prior, estimator = models
     local, focus = damage.local(estimator, y), prior.settings.focus
-    observation = coloured.Observation(y, coloured.on_bins(response), local.noise, fill * (local.missing > 0.5))
+    observation = coloured.Observation(y, coloured.on_bins(response), local.noise, fill * (local.holes > 0.5))
     drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus, 1 - noisy)
     return jnp.stack([drawn.highs, noisy * (y + drawn.highs - drawn.audio)])

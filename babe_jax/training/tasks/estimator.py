@@ -26,6 +26,9 @@ FULL_BAND_BIN = 560
 """A source that ends below 12 kHz is muffled itself."""
 _EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 150)
 _EMPHASIS /= _EMPHASIS.mean()
+_FILTER_EMPHASIS = _EMPHASIS**1.5 / np.mean(_EMPHASIS**1.5)
+"""Under noise, a filter shows only in the few bins after its cutoff, and these decide how bright the result is."""
+UNHEARD_DB = -40.0
 
 
 class EstimatorTask(Task):
@@ -83,10 +86,12 @@ def _losses(
     alive = _EMPHASIS * (1 - dead)
     hole_loss = jnp.mean(alive * optax.sigmoid_binary_cross_entropy(reading.hole, hole))
     dead_loss = jnp.mean(_EMPHASIS * optax.sigmoid_binary_cross_entropy(reading.dead, dead))
-    # Where no music is heard, the filter is only asked to go on plausibly.
-    weight = alive + 0.05 * _EMPHASIS * own_band * (response > -14)
-    error = jnp.sqrt((reading.response - response) ** 2 + 0.01)
-    response_loss = jnp.mean(weight * error)
+    # Where no music is heard, the filter is only asked to go on plausibly. Leaving out its deep stopbands there would
+    # teach that buried music is unfiltered.
+    error = jnp.sqrt(
+        (reading.response - jnp.maximum(response, NEPERS_PER_DB * (UNHEARD_DB - 160 * (1 - dead)))) ** 2 + 0.1
+    )
+    response_loss = (1 + example.noisy) * jnp.mean(_FILTER_EMPHASIS * own_band * (1 - 0.85 * dead) * error)
     spread_loss = jnp.mean(alive * (jax.lax.stop_gradient(error) * jnp.exp(-reading.spread) + reading.spread + 1.4))
     muffled = jnp.maximum(example.muffled, 1 - own_band[FULL_BAND_BIN])
     flags = jnp.stack([reading.muffled, reading.noisy]), jnp.stack([muffled, example.noisy])
