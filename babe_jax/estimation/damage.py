@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from babe_jax.dsp import lowpass
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.estimation.estimator import Estimator
-from babe_jax.networks.spectral.estimator import HOP, Reading, power_of
+from babe_jax.networks.spectral.estimator import FULL_BAND_BIN, HOP, Reading, power_of
 from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, TILT, WINDOW, Map
 
 Audio = Float[Array, " time"]
@@ -18,6 +18,10 @@ SURE_DB = 2.0
 """Attenuations under this are mostly the uncertainty of where the filter starts, and shrink to nothing."""
 DOUBT = 0.4
 """A frequency is given up where its music is this likely to be unheard."""
+CAUTION = 1.5
+"""In log odds. To change a clean recording is worse than to leave a slightly dull one."""
+LOUD_NOISE_DB = -43.0
+_TREBLE = slice(140, 740)
 BRIGHTEST_DB = 20.0
 """Dull music lies so far under the typical spectrum."""
 
@@ -86,9 +90,24 @@ def local(estimator: Estimator, audio: Audio) -> Local:
 
 
 def beyond_music(dead: Any, xp: Any = np) -> Any:
-    """True for the bins above the band that is most surely music. An island of junk further up does not move its end."""
+    """True for the bins above the band that is most surely music. An island of junk further up does not count."""
     score = xp.cumsum((DOUBT - dead) / (np.arange(BINS) + 20))
     return np.arange(BINS) >= xp.argmax(score - (np.minimum.accumulate if xp is np else jax.lax.cummin)(score))
+
+
+def lacks_highs(reading: Lasting, xp: Any = np) -> Any:
+    """The log odds that a filter has taken the highs, or that noise has buried them, less `CAUTION`."""
+    buried = beyond_music(reading.dead, xp)[FULL_BAND_BIN] & _is_loud(reading)
+    return xp.where(buried, xp.maximum(reading.muffled, reading.noisy), reading.muffled) - CAUTION
+
+
+def is_noisy(reading: Lasting) -> bool:
+    """A faint floor belongs to a recording that is otherwise whole."""
+    return bool(reading.noisy > 0 and (lacks_highs(reading) > 0 or _is_loud(reading)))
+
+
+def _is_loud(reading: Lasting) -> Any:
+    return reading.noise[_TREBLE].mean() > 10 ** (LOUD_NOISE_DB / 10) * reading.power.mean()
 
 
 def pooled(passages: Lasting, weights: Any) -> Lasting:
@@ -111,5 +130,5 @@ def response_db_of(reading: Lasting, xp: Any = np) -> Any:
 
 def response_of(reading: Lasting) -> jax.Array:
     """Magnitudes on the grid of `dsp.lowpass`; all 1 for a recording that is not muffled."""
-    db = jnp.where(reading.muffled > 0, response_db_of(reading, jnp), 0)
+    db = jnp.where(lacks_highs(reading, jnp) > 0, response_db_of(reading, jnp), 0)
     return 10 ** (lowpass.regrid(jnp.append(db, db[-1])) / 20)

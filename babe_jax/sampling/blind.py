@@ -18,6 +18,8 @@ from babe_jax.sampling.result import FilterEstimate
 
 FOOLED_RATIO = 1.5
 """A closed-form cutoff this far above the learnt one has taken junk for highs."""
+REACH_HZ = 9000
+"""The closed form cannot see a cutoff above this."""
 TOP_SHARE = 0.75
 """Of a white-noise prior's band. A learnt cutoff above it leaves that prior too little to be sure of."""
 IGNORED = 1e3
@@ -30,7 +32,8 @@ def learnt(estimator: Estimator, y: Audio, rate: int = SAMPLE_RATE) -> FilterEst
     noise = jnp.where(
         damage.beyond_music(reading.dead, jnp), IGNORED * y.std(), jnp.sqrt(reading.noise * rate / SAMPLE_RATE)
     )
-    curves = damage.response_of(reading), lowpass.regrid(jnp.append(noise, noise[-1])) * (reading.muffled > 0)
+    noise *= damage.lacks_highs(reading, jnp) > 0
+    curves = damage.response_of(reading), lowpass.regrid(jnp.append(noise, noise[-1]))
     hz = jnp.asarray(lowpass.grid_hz(rate))
     return FilterEstimate(hz, *(jnp.interp(hz, lowpass.grid_hz(SAMPLE_RATE), curve) for curve in curves))
 
@@ -46,7 +49,8 @@ def checked(
     )
     closed, unheard = jnp.where(found.full_band > 0.5, 1.0, found.response), other_noise > y.std()
     closed_share, other_share = jnp.mean(closed > 0.7), jnp.mean((other > 0.7) & ~unheard)
-    fooled = (other_share < TOP_SHARE) & ((found.full_band > 0.5) | (closed_share > FOOLED_RATIO * other_share))
+    fooled = (found.full_band > 0.5) | (closed_share > FOOLED_RATIO * other_share) | (other_share * hz[-1] > REACH_HZ)
+    fooled &= other_share < TOP_SHARE
     if noise is None:
         noise = jnp.where(fooled, other_noise * jnp.maximum(1 - other, unheard), found.noise_to_replace(closed))
     return FilterEstimate(hz, jnp.where(fooled, other, closed), noise)

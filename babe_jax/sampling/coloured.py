@@ -143,7 +143,7 @@ def sample(
     if response is None:
         reading = damage.lasting(estimator, y)
         response = damage.response_of(reading)
-        missing = jnp.maximum(missing, damage.beyond_music(reading.dead, jnp)) * (reading.muffled > 0)
+        missing = jnp.maximum(missing, damage.beyond_music(reading.dead, jnp)) * (damage.lacks_highs(reading, jnp) > 0)
     if noise is None:
         audio = y + extend(denoiser, Observation(y, on_bins(response), local.noise, missing), white, steps, focus).highs
     else:

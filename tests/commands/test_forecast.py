@@ -18,7 +18,7 @@ def test_the_papers_sampler_is_announced_with_what_is_faster():
     # 138 passes of 2.0 TFLOP in the large convolutions.
     sentence = forecast(PAPERS, "paper", 1)
     assert "roughly 18 minutes" in sentence
-    assert "--preset fast would take" in sentence and "--prior piano" in sentence and "--excerpt" not in sentence
+    assert "--preset fast would take" in sentence and "--prior music" in sentence and "--excerpt" not in sentence
 
 
 def test_the_fast_preset_is_announced_only_when_it_is_long():

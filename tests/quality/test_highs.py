@@ -21,6 +21,7 @@ def test_a_clean_recording_comes_back_as_it_was(name):
 
 def test_highs_reach_18_khz_without_a_step_and_follow_the_beat():
     restored, findings = restore(soxr.resample(clip("band"), RATE, 11025), 11025)
+    restored = restored[: len(clip("band"))]
     errors = thirds_db(restored, 2300) - thirds_db(clip("band"), 2300)
     assert findings.prior == "music" and 4500 < findings.cutoff_hz < 5600
     assert np.abs(errors).mean() < 7 and np.abs(np.diff(errors)).max() < 6

@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 
 from babe_jax import restore_audio
 from tests.measures import band, level_db
-from tests.standin import PRIOR, RATE, GaussianNetwork, piano
+from tests.standin import PRIOR, RATE, piano
 
 
 def test_a_given_cutoff_leaves_no_ridge_where_the_recording_still_has_content():
@@ -15,11 +16,11 @@ def test_a_recording_too_short_to_measure_its_noise_says_so():
     assert "too short" in restore_audio(piano()[:2000], RATE, prior=PRIOR, denoise="on").findings.notes[0]
 
 
-def test_a_prior_for_coloured_noise_is_left_the_hiss(monkeypatch):
+@pytest.mark.parametrize("prior", [PRIOR, "music"], ids=["by the filter", "by the prior"])
+def test_hiss_is_removed_and_named_unless_it_is_skipped(prior):
     noisy = piano("clean", 3) + 0.01 * np.random.default_rng(0).standard_normal(3 * RATE)
-    assert "hiss" in restore_audio(noisy, RATE, prior=PRIOR).findings.repairs
-    monkeypatch.setattr(GaussianNetwork, "coloured", True, raising=False)
-    assert "hiss" not in restore_audio(noisy, RATE, prior=PRIOR).findings.repairs
+    assert restore_audio(noisy, RATE, prior=prior).findings.repairs.count("hiss") == 1
+    assert "hiss" not in restore_audio(noisy, RATE, prior=prior, skip="hiss").findings.repairs
 
 
 def test_highs_that_hiss_buried_are_generated_though_no_filter_took_them():

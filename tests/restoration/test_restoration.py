@@ -95,7 +95,7 @@ def test_a_clean_recording_at_a_low_rate_is_extended_from_its_top():
 
 def test_content_above_the_priors_band_is_kept():
     audio = soxr.resample(piano(), RATE, 48000) + 1e-3 * np.sin(2 * np.pi * 15000 / 48000 * np.arange(3 * 48000))
-    restored = restore(audio, 48000).audio
+    restored = restore(audio, 48000, skip="tones").audio
     assert level_db(highs(restored, 48000)) > level_db(highs(audio, 48000)) + 20
     assert relative_error(band(restored, 12000, 24000, 48000), band(audio, 12000, 24000, 48000)) < 1e-3
 

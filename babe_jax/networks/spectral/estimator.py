@@ -18,6 +18,8 @@ HOP = WINDOW // 2
 LENGTH = 120 * HOP
 FAINTEST = 1e-15
 """About the rounding of a float32 FFT."""
+FULL_BAND_BIN = 560
+"""Music that ends below 12 kHz is muffled."""
 _FRAME_BANDS, _BANDS = 48, 128
 _SILENCE = 1e-8
 _DTYPE = "float32"

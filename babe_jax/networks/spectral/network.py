@@ -5,15 +5,17 @@ from typing import NamedTuple
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from babe_jax.networks.base import Network
 from babe_jax.networks.compact import features
 from babe_jax.networks.matmul import Linear, product
-from babe_jax.networks.spectral.grid import SAMPLE_RATE, TILT, WINDOW, Map, Parts, pooling, smooth, spreading
+from babe_jax.networks.spectral.grid import BINS, SAMPLE_RATE, TILT, WINDOW, Map, Parts, pooling, smooth, spreading
 from babe_jax.networks.spectral.harmonics import expected_partials
 from babe_jax.networks.spectral.layers import Backbone, Head
 
 BANDS = 64
+KNOWN_BINS, TOP_POWER = 930, 1e-6
 FAINTEST, UNHEARD = 1e-9, 1e4
 """The range of the noise's variance, relative to the music's. At the upper end, the observation is ignored."""
 
@@ -46,9 +48,17 @@ class SpectralNet(Network):
         sigma = jnp.exp(4 * c_noise) / self.sigma_data
         total = jnp.hypot(sigma, 1.0)
         noisy = features.analyse(scaled * total, WINDOW)
-        gain = self.posterior(noisy, jnp.full(noisy.shape[1:], jnp.minimum(sigma**2, UNHEARD / 2))).gain
+        known = np.arange(BINS) < KNOWN_BINS
+        variance = jnp.where(known, jnp.minimum(sigma**2, UNHEARD / 2), UNHEARD)
+        gain, spread = self.posterior(noisy, jnp.broadcast_to(variance, noisy.shape[1:]))
+        # By Tweedie's formula the gain is near spread / variance. Far under the noise the loss hardly holds it there,
+        # and what leaks through would grow from step to step.
+        gain = jnp.minimum(gain, 1.5 * spread / variance.clip(FAINTEST))
+        # Hardly any training audio reaches the top bins. They get a fixed Wiener gain, and so does the Nyquist bin.
+        top = TOP_POWER / (TOP_POWER + sigma**2)
         # F = (D − c_skip·x) / c_out, from the part that D removes, which keeps it exact at small σ.
-        return sigma * scaled + total / sigma * features.synthesise((gain - 1) * noisy, len(scaled))
+        removed = (1 - top) * scaled * total + features.synthesise(known * (top - gain) * noisy, len(scaled))
+        return sigma * scaled - total / sigma * removed
 
     @nn.compact
     def posterior(self, noisy: Parts, variance: Map) -> Posterior:

@@ -24,6 +24,7 @@ LEVEL, BLOCK = 0.063, 1 << 18
 SHORTEST_SECTION_SECONDS = 3.0
 PAUSE_DB = 20.0
 """A window this far under the loud ones counts for half."""
+DEAD_CHANNEL_DB = 45.0
 LEAST_MUSIC_HZ = 400
 PATCHY_SHARE = 0.03
 _FEW_WINDOWS = 24
@@ -64,7 +65,8 @@ def act(recording: Recording, found: list[Section]) -> Recording:
 
 
 def _outline(reading: Lasting) -> np.ndarray:
-    return sections.outline(reading.response_db, reading.dead, _HZ) * special.expit(reading.muffled)[..., None]
+    damaged = special.expit(np.maximum(reading.muffled, reading.noisy))
+    return sections.outline(reading.response_db, reading.dead, _HZ) * damaged[..., None]
 
 
 def _boundary(seen: Survey, start: int, stop: int) -> int:
@@ -87,11 +89,13 @@ def _by_channel(
 
     each_row = [pooled([row]) for row in range(seen.tape.channels)]
     whole = start == 0 and end == recording.audio.seconds
-    level = LEVEL if whole else max(float(np.sqrt(each.power.mean())) for each in each_row)
-    for rows in sections.alike(np.array([_outline(each) for each in each_row])):
-        # A silent channel goes with the first.
+    levels = np.sqrt([each.power.mean() for each in each_row])
+    level = LEVEL if whole else float(levels.max())
+    # A dead channel says nothing about the filter, and goes with the loudest. A silent one goes with the first.
+    leaders = np.where(levels > levels.max() * 10 ** (-DEAD_CHANNEL_DB / 20), np.arange(len(levels)), levels.argmax())
+    for rows in sections.alike(np.array([_outline(each_row[leader]) for leader in leaders])):
         channels = np.flatnonzero(np.isin(np.abs(seen.channels.mix).argmax(1), rows))
-        section = _section(pooled(rows), recording.source.rate, seen.gain)
+        section = _section(pooled(sorted(set(leaders[rows]))), recording.source.rate, seen.gain)
         yield dataclasses.replace(
             section, start=start, end=end, channels=tuple(channels.tolist()), level=level / seen.gain
         )
@@ -104,8 +108,8 @@ def _section(reading: Lasting, source_rate: int, gain: float) -> Section:
     music_hz = float(np.sum(~damage.beyond_music(1 - (1 - dead) * (1 - reading.holes))) * _HZ[1])
     dead = damage.beyond_music(dead).astype(float)
     musical = music_hz > LEAST_MUSIC_HZ
-    full_band = float(special.expit(-reading.muffled)) if musical else 1.0
-    weights = (1 - dead) / (_HZ + 1000) * (_HZ > music_hz / 2)
+    full_band = float(special.expit(-damage.lacks_highs(reading._replace(dead=dead)))) if musical else 1.0
+    weights = (1 - dead) / (_HZ + 1000) * (music_hz / 2 < _HZ)
     return Section(
         start=0.0,
         end=0.0,
@@ -117,7 +121,7 @@ def _section(reading: Lasting, source_rate: int, gain: float) -> Section:
         cutoff_hz=None if full_band > 0.5 else min(cutoff_of(_HZ, response), music_hz),
         full_band_probability=full_band,
         uncertainty_db=1.25 * float(weights @ reading.error_db / (weights.sum() + 1e-9)),
-        noisy=bool(musical and reading.noisy > 0),
+        noisy=musical and damage.is_noisy(reading._replace(dead=dead)),
         patchy=bool(np.sum((1 - dead) * reading.holes) * _HZ[1] > PATCHY_SHARE * music_hz),
         buried=np.interp(hz, _HZ, dead) * musical,
     )

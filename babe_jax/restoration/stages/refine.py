@@ -15,7 +15,7 @@ from babe_jax.restoration.colour import separate
 from babe_jax.restoration.findings import Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import Survey, estimate_filter, survey
-from babe_jax.sampling.blind import FOOLED_RATIO, IGNORED, TOP_SHARE
+from babe_jax.sampling.blind import FOOLED_RATIO, IGNORED, REACH_HZ, TOP_SHARE
 
 BURIED_HZ, BURIED_DB = 4000, -45.0
 """Hiss above this level, relative to the music's, hides much of the treble."""
@@ -29,7 +29,8 @@ def look(recording: Recording) -> list[Section] | None:
         return [dataclasses.replace(section, colour=closed.colour) for section in recording.sections]
     learnt = [_for_white_noise(section, closed) for section in recording.sections]
     cutoff_hz = learnt[0].cutoff_hz or np.inf
-    return learnt if len(learnt) > 1 or (closed.cutoff_hz or np.inf) > FOOLED_RATIO * cutoff_hz else [closed]
+    fooled = (closed.cutoff_hz or np.inf) > FOOLED_RATIO * cutoff_hz or REACH_HZ < cutoff_hz < np.inf
+    return learnt if len(learnt) > 1 or fooled else [closed]
 
 
 def _for_white_noise(section: Section, closed: Section) -> Section:

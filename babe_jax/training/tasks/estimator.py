@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
 from babe_jax.estimation.estimator import save_estimator
-from babe_jax.networks.spectral.estimator import FAINTEST, LENGTH, DamageNet, Reading, power_of
+from babe_jax.networks.spectral.estimator import FAINTEST, FULL_BAND_BIN, LENGTH, DamageNet, Reading, power_of
 from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, SAMPLE_RATE, smooth
 from babe_jax.training.damage.chain import MARGIN, Damaged, damage
 from babe_jax.training.data.corpus import Corpus
@@ -22,8 +22,6 @@ from babe_jax.training.tasks.coloured import EMPTY, deviance
 
 BEST_SNR = 1e3
 """Noise further under the music than this is neither heard nor measurable."""
-FULL_BAND_BIN = 560
-"""A source that ends below 12 kHz is muffled itself."""
 _EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 150)
 _EMPHASIS /= _EMPHASIS.mean()
 _FILTER_EMPHASIS = _EMPHASIS**1.5 / np.mean(_EMPHASIS**1.5)
