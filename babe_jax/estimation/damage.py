@@ -20,7 +20,7 @@ DOUBT = 0.4
 """A frequency is given up where its music is this likely to be unheard."""
 CAUTION = 1.5
 """In log odds. To change a clean recording is worse than to leave a slightly dull one."""
-LOUD_NOISE_DB = -43.0
+LOUD_NOISE_DB, AUDIBLE_NOISE_DB = -43.0, -90.0
 _TREBLE = slice(140, 740)
 BRIGHTEST_DB = 20.0
 """Dull music lies so far under the typical spectrum."""
@@ -103,11 +103,13 @@ def lacks_highs(reading: Lasting, xp: Any = np) -> Any:
 
 def is_noisy(reading: Lasting) -> bool:
     """A faint floor belongs to a recording that is otherwise whole."""
-    return bool(reading.noisy > 0 and (lacks_highs(reading) > 0 or _is_loud(reading)))
+    return bool(
+        reading.noisy > 0 and _is_loud(reading, AUDIBLE_NOISE_DB if lacks_highs(reading) > 0 else LOUD_NOISE_DB)
+    )
 
 
-def _is_loud(reading: Lasting) -> Any:
-    return reading.noise[_TREBLE].mean() > 10 ** (LOUD_NOISE_DB / 10) * reading.power.mean()
+def _is_loud(reading: Lasting, db: float = LOUD_NOISE_DB) -> Any:
+    return reading.noise[_TREBLE].mean() > 10 ** (db / 10) * reading.power.mean()
 
 
 def pooled(passages: Lasting, weights: Any) -> Lasting:

@@ -22,9 +22,14 @@ STAGES = (
     Stage("mono"),
     Stage("estimate"),
     Stage("choice", when=lambda it: len(it.priors) > 1),
-    Stage("hiss", optional=True, denoises=True, when=lambda it: it.options.denoiser is None and not it.coloured),
+    Stage(
+        "hiss",
+        optional=True,
+        denoises=True,
+        when=lambda it: not it.options.denoiser and (it.misread or not it.coloured),
+    ),
     Stage("gramophone", denoises=True, when=lambda it: it.options.denoiser is not None),
-    Stage("refine", when=lambda it: it.options.equalize or not it.coloured),
+    Stage("refine", when=lambda it: it.options.equalize or it.misread or not it.coloured),
     Stage("cutoff"),
     Stage("regenerate", when=lambda it: it.coloured),
     Stage("fast", when=lambda it: it.preset == "fast" and not it.coloured),
@@ -126,5 +131,5 @@ def _findings(recording: Recording) -> Findings:
         warnings=recording.warnings,
         sections=recording.sections,
         repairs=tuple(stage.name for stage in acted if stage.optional)
-        + ("hiss",) * (recording.coloured and bool(recording.hiss) and "gramophone" not in recording.acted),
+        + ("hiss",) * (recording.coloured and bool(recording.hiss) and not {"gramophone", "hiss"} & {*recording.acted}),
     )

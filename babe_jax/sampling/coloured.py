@@ -31,7 +31,10 @@ MOST_STEPS = 8
 FIRST_CEILING, LAST_CEILING = 0.3, 1e-5
 """The noise's largest variance after the first step and before the last, relative to the music's."""
 PROJECTIONS = 3
+WORN_LIFT = 2.0
+"""Noise hides most of a filter's slope, and the prior then takes the music for duller than it is."""
 _LEAST_RESPONSE = 1e-6
+_SPILL_BINS = 24
 
 
 class Observation(NamedTuple):
@@ -99,9 +102,9 @@ def draw(noisy: Parts, posterior: Posterior, white: Parts, focus: float, length:
 
 
 def extend(
-    denoiser: NetworkDenoiser, observation: Observation, white: Audio, steps: int, focus: float, replace: ArrayLike = 1
+    denoiser: NetworkDenoiser, observation: Observation, white: Audio, steps: int, focus: float, worn: ArrayLike = 0
 ) -> Drawn:
-    """If `replace` is 1, the highs also cancel whatever the observation holds where its music is missing."""
+    """`worn` is 1 if the caller removes the estimated noise, and 0 if the highs must cancel what they replace."""
     network, length = denoiser.network, len(white)
 
     def posterior(noisy: Parts, variance: Map) -> Any:
@@ -114,10 +117,18 @@ def extend(
     variance = jnp.where(missing > 0, UNHEARD, jnp.clip(observation.noise / (scale * response) ** 2, 1e-12, UNHEARD))
     heard = variance < UNHEARD
     noisy, last, first = ancestral(posterior, heard * observed / response, variance, noise, steps)
-    restored, cleaned = draw(noisy, last, noise, focus, length), jnp.where(heard, first.gain, replace) * observed
+    last = last._replace(variance=last.variance * (1 + worn * (WORN_LIFT - 1) * (1 - heard * first.gain)))
+    restored, cleaned = draw(noisy, last, noise, focus, length), jnp.where(heard, first.gain, 1 - worn) * observed
     # What is already right stays untouched.
     lacking = jnp.maximum(missing, jnp.minimum(4 * jnp.abs(1 - response), 1))
     return Drawn(*(scale * synthesise(each, length) for each in (restored, lacking * (restored - cleaned))))
+
+
+def spill(audio: Audio, response: Curve) -> Map:
+    """What sounds just above the music's end is junk, such as an edit's click, and it lies under the slope too."""
+    gone = response < _LEAST_RESPONSE
+    above = gone & (jnp.cumsum(gone) <= _SPILL_BINS)
+    return jnp.outer(power(analyse(audio, WINDOW)) @ (above / (above.sum() + 1e-9)), response < 0.5)
 
 
 def on_bins(curve: jax.Array) -> Curve:

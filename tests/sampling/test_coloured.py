@@ -56,8 +56,9 @@ def test_a_known_filter_is_undone_where_the_music_survived_and_never_beyond(musi
 
     muffled = np.fft.irfft(np.fft.rfft(clean) * slope(np.fft.rfftfreq(LENGTH, 1 / RATE)))
     assert relative_error(band(restored(muffled, 1e-8), 2000, 6000, RATE), band(clean, 2000, 6000, RATE)) < 0.1
-    noisy = muffled + 1e-3 * np.random.default_rng(0).standard_normal(LENGTH)
-    assert level_db(band(restored(noisy, 1e-3), 6000, RATE, RATE)) < level_db(band(clean, 6000, RATE, RATE)) + 10
+    noise = 1e-3 * np.random.default_rng(0).standard_normal(LENGTH)
+    result, noise = (band(each, 6000, RATE, RATE) for each in (restored(muffled + noise, 1e-3), noise))
+    assert abs(np.corrcoef(result, noise)[0, 1]) < 0.05 and level_db(result) < level_db(clean)
 
 
 def test_blind_sampling_under_vmap_keeps_the_lows_and_follows_the_key(music, clean):
@@ -71,6 +72,6 @@ def test_blind_sampling_under_vmap_keeps_the_lows_and_follows_the_key(music, cle
 
 
 def test_generated_audio_has_the_spectrum_of_music(music):
-    audio = babe_jax.generate_audio(music, KEY, steps=12)
+    audio = babe_jax.generate_audio(music, KEY)
     assert 0.005 < audio.std() < 0.2
     assert level_db(band(audio, 50, 2000, RATE)) > level_db(band(audio, 8000, 20000, RATE)) + 15

@@ -49,7 +49,12 @@ def look(recording: Recording) -> list[Section] | None:
     edges = sections.partition(
         outlines, weights.mean(1) * hop / LENGTH, int(-(-SHORTEST_SECTION_SECONDS * SAMPLE_RATE // hop))
     )
-    cuts = [0, *(_boundary(seen, starts[edge - 1], starts[edge] + LENGTH) for edge in edges[1:-1]), tape.frames]
+    edges = sections.audible(edges, readings.power.mean(1), _HZ)
+    cuts = [
+        0,
+        *(_boundary(seen, int(starts[edge - 1]), int(starts[edge]) + LENGTH) for edge in edges[1:-1]),
+        tape.frames,
+    ]
     found: list[Section] = []
     for first, last in itertools.pairwise(sorted(set(cuts))):
         inside = np.minimum(starts + LENGTH, last) - np.maximum(starts, first)

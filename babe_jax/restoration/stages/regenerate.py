@@ -18,14 +18,20 @@ from babe_jax.restoration.findings import Hiss, Section, main_section
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.sampling import coloured
 
+NOISE_SHARE = 0.63
+"""Of the estimated power. Music that is taken for noise dulls all the highs above it, so the prior is told less."""
+
 
 def look(recording: Recording) -> list[Stretch] | None:
     options = recording.options
     allowed = options.denoise != "off" and "hiss" not in options.skip and options.denoiser is None
-    sections = [
-        dataclasses.replace(section, noisy=allowed and (section.noisy or options.denoise == "on"))
-        for section in recording.sections
-    ]
+    allowed &= "hiss" not in recording.acted
+
+    def noisy(section: Section) -> bool:
+        """Percussion can pass for noise, so a section with its full band must also show a steady floor."""
+        return options.denoise == "on" or (section.noisy and (recording.hissy or not section.full_band))
+
+    sections = [dataclasses.replace(section, noisy=allowed and noisy(section)) for section in recording.sections]
     return plan(dataclasses.replace(recording, sections=tuple(sections)), noisy=True) or None
 
 
@@ -65,6 +71,8 @@ def _changes(
     """The highs to add, and the noise to take away."""
     prior, estimator = models
     local, focus = damage.local(estimator, y), prior.settings.focus
-    observation = coloured.Observation(y, coloured.on_bins(response), local.noise, fill * (local.holes > 0.5))
-    drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus, 1 - noisy)
+    response = coloured.on_bins(response)
+    noise = jnp.maximum(NOISE_SHARE * local.noise, fill * (1 - noisy) * coloured.spill(y, response))
+    observation = coloured.Observation(y, response, noise, fill * (local.holes > 0.5))
+    drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus, noisy)
     return jnp.stack([drawn.highs, noisy * (y + drawn.highs - drawn.audio)])

@@ -5,7 +5,7 @@ from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import SHORTEST_SECONDS
 
 DOUBTFUL_SECONDS = 3.0
-DOUBTFUL_DB = 6.0
+DOUBTFUL_DB = 10.0
 DOUBTFUL_PROBABILITY = 0.1
 MOST_LISTED = 8
 
