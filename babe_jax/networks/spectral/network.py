@@ -57,7 +57,7 @@ class SpectralNet(Network):
         # Hardly any training audio reaches the top bins. They get a fixed Wiener gain, and so does the Nyquist bin.
         top = TOP_POWER / (TOP_POWER + sigma**2)
         # F = (D − c_skip·x) / c_out, from the part that D removes, which keeps it exact at small σ.
-        removed = (1 - top) * scaled * total + features.synthesise(known * (top - gain) * noisy, len(scaled))
+        removed = (1 - top) * scaled * total + features.synthesise((top - gain) * noisy * known, len(scaled))
         return sigma * scaled - total / sigma * removed
 
     @nn.compact

@@ -54,7 +54,7 @@ def _blocks(stretch: Stretch, white: StartNoise, blind: bool) -> Iterator[tuple[
     section: Section = stretch.section
     response = section.response * (np.asarray(section.buried) < 0.5) ** (blind and not section.full_band)
     response = (response * (section.colour.response if section.colour else 1)).astype(np.float32)
-    switches = np.float32(blind and not section.full_band), np.float32(section.noisy)
+    switches = [np.array(each, np.float32) for each in (blind and not section.full_band, section.noisy)]
     for start in stretch.starts:
         for y, own in zip(stretch.read(start), white.read(start, stretch.survey.length)[stretch.rows], strict=True):
             yield y.astype(np.float32), response, own, *switches

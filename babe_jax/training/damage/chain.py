@@ -55,5 +55,5 @@ def damage(rng: Rng, clean: np.ndarray) -> Damaged:
         audio = transfers.rounded(rng, audio)
     muffled = np.interp(11000, HZ, db) < -4 or kilobits < TRANSPARENT_KILOBITS / 2
     noisy = noise.std() > 10 ** (AUDIBLE_DB / 20)
-    inner = (each[MARGIN:-MARGIN].astype(np.float32) for each in (audio, clean, noise))
-    return Damaged(*inner, db.astype(np.float32), np.float32(muffled), np.float32(noisy))
+    audio, clean, noise = (each[MARGIN:-MARGIN].astype(np.float32) for each in (audio, clean, noise))
+    return Damaged(audio, clean, noise, *(np.asarray(each, np.float32) for each in (db, muffled, noisy)))
