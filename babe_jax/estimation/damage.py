@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
 from babe_jax.dsp import lowpass
+from babe_jax.dsp.shapes import Audio
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.estimation.estimator import Estimator
 from babe_jax.networks.spectral.estimator import FULL_BAND_BIN, HOP, Reading, power_of
 from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, TILT, WINDOW, Map, pooling
 
-Audio = Float[Array, " time"]
 SURE_DB = 2.0
 """Attenuations under this are mostly the uncertainty of where the filter starts, and shrink to nothing."""
 DOUBT = 0.4

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from babe_jax.dsp import lowpass
+from babe_jax.dsp.shapes import Audio
 from babe_jax.estimation import damage
 from babe_jax.estimation.estimator import Estimator
 from babe_jax.networks.base import PRECISIONS
@@ -23,7 +24,6 @@ from babe_jax.networks.spectral.network import UNHEARD, Posterior
 from babe_jax.sampling.edm import NetworkDenoiser
 from babe_jax.sampling.result import Sample
 
-Audio = Float[Array, " time"]
 Curve = Float[Array, " bin"]
 ColouredDenoiser = Callable[[Parts, Map], Posterior]
 

@@ -38,7 +38,7 @@ def limit(parts: Parts) -> Parts:
     return parts * jax.lax.rsqrt(1 + power(parts) / 4)
 
 
-def shift(array: Array, lag: int, axis: int) -> jax.Array:
+def shift(array: Array, lag: int, axis: int = 0) -> jax.Array:
     """result[i] = array[i + lag], and zero beyond the ends."""
     return pad_axis(array, -lag, lag, axis)
 

@@ -10,8 +10,9 @@ from jaxtyping import Array, Float
 
 from babe_jax.dsp.averages import averager
 from babe_jax.dsp.stft import hann, stft
+from babe_jax.networks.compact.features import shift
 from babe_jax.networks.matmul import Linear
-from babe_jax.networks.spectral.grid import BINS, TILT, WINDOW, Map, pooling, shift, smooth, spreading
+from babe_jax.networks.spectral.grid import BINS, TILT, WINDOW, Map, pooling, smooth, spreading
 from babe_jax.networks.spectral.layers import ZONES, Backbone, Head, normalised
 
 HOP = WINDOW // 2

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from babe_jax.dsp.stft import pad_axis
+from babe_jax.networks.compact.features import shift
 
 SAMPLE_RATE = 44100
 WINDOW = 2048
@@ -35,11 +35,6 @@ def spreading(bands: int) -> np.ndarray:
 def pooling(bands: int) -> np.ndarray:
     """[bin, band]: each band's mean."""
     return (spreading(bands) / spreading(bands).sum(1, keepdims=True)).T
-
-
-def shift(array: jax.Array, lag: int, axis: int = 0) -> jax.Array:
-    """result[i] = array[i + lag], and zero beyond the ends."""
-    return pad_axis(array, -lag, lag, axis)
 
 
 def smooth(values: jax.Array, count: int, axis: int) -> jax.Array:

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 
 from babe_jax.dsp.averages import averager
 from babe_jax.dsp.stft import pad_axis
+from babe_jax.networks.compact.features import shift
 from babe_jax.networks.matmul import Linear
-from babe_jax.networks.spectral.grid import BINS, shift
+from babe_jax.networks.spectral.grid import BINS
 
 ZONES = ((0, 256, 16), (256, 512, 32), (512, BINS, 64))
 """First bin, end, and bins to a token."""

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.api import as_denoiser
-from babe_jax.audio.tape import Tape
 from babe_jax.estimation import damage
 from babe_jax.estimation.estimator import Estimator, load_estimator
 from babe_jax.priors.prior import Prior
@@ -16,6 +15,7 @@ from babe_jax.restoration.blocks import StartNoise, Stretch, block_count, crossf
 from babe_jax.restoration.devices import map_blocks
 from babe_jax.restoration.findings import Hiss, Section, main_section
 from babe_jax.restoration.stages.base import Recording
+from babe_jax.restoration.tapes import combined
 from babe_jax.sampling import coloured
 
 NOISE_SHARE = 0.63
@@ -44,8 +44,8 @@ def act(recording: Recording, stretches: list[Stretch]) -> Recording:
     highs, noise = gather(recording, stretches, joined, 2)
     if not (noisy := [stretch.section for stretch in stretches if stretch.section.noisy]):
         return recording.extended(highs)
-    audio, noise, main = recording.audio.resampled(recording.rate), noise.resampled(recording.rate), main_section(noisy)
-    cleaned = Tape(audio.rate, audio.channels, (audio.read(*span) - noise.read(*span) for span in audio.spans()))
+    cleaned = combined(np.subtract, recording.audio.resampled(recording.rate), noise.resampled(recording.rate))
+    main = main_section(noisy)
     recording = dataclasses.replace(recording, hiss=Hiss(main.hz, main.noise, 0 * main.noise))
     return recording.extended(highs, cleaned).noting("removed hiss")
 

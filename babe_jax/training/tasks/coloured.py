@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.networks import Network
-from babe_jax.networks.compact.features import analyse, power
-from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, shift, smooth
+from babe_jax.networks.compact.features import analyse, power, shift
+from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, smooth
 from babe_jax.networks.spectral.network import BANDS, UNHEARD, Posterior
 from babe_jax.training.tasks.colours import draw_colour
 
