@@ -14,6 +14,8 @@ def get_config() -> ConfigDict:
     return base_config(
         task="estimator",
         estimator={"width": 32, "frame_width": 128, "profile_width": 64},
+        init="",
+        records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 1},
         train={
             "steps": 7000,

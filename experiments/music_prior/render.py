@@ -28,11 +28,12 @@ LEVEL = 0.063
 CLIP = performance.SECONDS * RATE
 CLIPS_OF_A_SOURCE = {"anthem": 120, "speech": 40, "pop": 60}
 """At most; other kinds give 36. Many sources teach more than much of one."""
+CLIPS_OF_A_RECORD = 4
 FULL_HZ = 21500.0
 CLIFF_DB, CLIFF_BINS = 11, 5
 
 Clip = tuple[np.ndarray, float]
-"""Audio, and the frequency at which its source ends."""
+"""Audio, and the frequency at which its source ends, or infinity to leave its top as it is."""
 
 
 def decode(path: Path) -> Clip:
@@ -85,6 +86,15 @@ def recorded(library: Library, source: Source, rng: np.random.Generator) -> Iter
         yield audio, top_hz
 
 
+def transferred(library: Library, source: Source, rng: np.random.Generator) -> Iterator[Clip]:
+    """Passages of old records as they are, for the estimator alone. A record's ends may hold no music."""
+    for blob in source.blobs:
+        audio = library.read(blob)[0]
+        end = len(audio) // 10 * (len(audio) > 3 * CLIP)
+        starts = np.arange(end, max(len(audio) - end - CLIP, 1), CLIP)
+        yield from ((audio[start : start + CLIP], np.inf) for start in rng.permutation(starts)[:CLIPS_OF_A_RECORD])
+
+
 def _sung(library: Library, backing: Clip, rng: np.random.Generator) -> Clip:
     voice, top_hz = library.of_kind(("voice",) if rng.random() < 0.8 else ("speech",), rng)
     speed = 2 ** rng.uniform(-0.1, 0.4)
@@ -130,7 +140,8 @@ def write(folder: Path, make: Callable[[np.random.Generator], Iterator[Clip]]) -
     for index, (audio, top_hz) in enumerate(make(np.random.default_rng(zlib.crc32(folder.name.encode())))):
         if audio.std() > 1e-6:
             tops.append(min(top_hz, FULL_HZ))
-            soundfile.write(draft / f"{index:04}.wav", LEVEL * unit(studio.ended_at(audio, tops[-1])), RATE, "FLOAT")
+            ended = audio if np.isinf(top_hz) else studio.ended_at(audio, tops[-1])
+            soundfile.write(draft / f"{index:04}.wav", LEVEL * unit(ended), RATE, "FLOAT")
     draft.rename(folder)
     print(f"{folder.name}: {len(tops)} clips, up to {np.median(tops):.0f} Hz", flush=True)
 
@@ -143,7 +154,9 @@ def main() -> None:
     args = parser.parse_args()
     library, train = Library(args.sources), args.output / "train"
     for index, source in enumerate(sources := read_sources()):
-        if source.kind != "hit":
+        if source.kind == "record":
+            write(args.output / "records" / source.split / source.name, functools.partial(transferred, library, source))
+        elif source.kind != "hit":
             again = sum(other.name == source.name for other in sources[:index])
             write(
                 args.output / source.split / (source.name + "+" * again), functools.partial(recorded, library, source)

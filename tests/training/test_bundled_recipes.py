@@ -27,6 +27,7 @@ def test_a_short_run_moves_the_weights_and_exports_them(tmp_path, name):
     for split in ("train", "validation"):
         shutil.copytree(ROOT / "tests/quality/clips", tmp_path / "data" / split)
     flags = [f"--config.{flag}" for flag in (*SMALL[name], *BRIEF, f"data.path={tmp_path / 'data'}")]
+    flags += [f"--config.records={ROOT / 'examples'}"] * (name == "estimator")
     assert train(load_config(ROOT / f"configs/{name}.py", flags), tmp_path / "run") == 0
     model = load_prior(tmp_path / "run") if name == "music" else load_estimator(tmp_path / "run/damage.safetensors")
     # The heads start at zero, and a step with a gradient that is not finite is skipped.

@@ -6,8 +6,8 @@ import pytest
 
 from babe_jax.networks.compact.features import power
 from babe_jax.networks.spectral.grid import NEPERS_PER_DB, WINDOW
-from babe_jax.training.damage import chain, transfers
-from babe_jax.training.damage.signals import filtered
+from babe_jax.training.damage import chain, records, transfers
+from babe_jax.training.damage.signals import HZ, filtered
 from babe_jax.training.tasks.coloured import inner_frames, own_band
 from babe_jax.training.tasks.colours import WHITE_SHARE, draw_colour
 from tests.measures import band, relative_error
@@ -30,6 +30,24 @@ def test_the_labels_explain_the_damaged_audio():
         errors.append(relative_error(band(explained, 100, 600, RATE), band(each.audio, 100, 600, RATE)))
     assert np.median(errors) < 0.01 and max(errors) < 1
     assert {(float(each.muffled), float(each.noisy)) for each in examples} == {(0, 0), (0, 1), (1, 0), (1, 1)}
+
+
+def test_a_records_surface_keeps_its_crackle_in_time_and_none_of_its_music():
+    rng, time = np.random.default_rng(0), np.arange(len(MUSIC)) / RATE
+    record = 0.001 * rng.standard_normal(len(time)) + np.sin(2 * np.pi * 700 * time) * np.hanning(len(time))
+    record[20000] += 0.5
+    surface = records.surface_of(rng, record)
+    assert band(surface, 600, 800, RATE).std() < 2 * band(surface, 9000, 9200, RATE).std()
+    assert abs(np.abs(band(surface, 300, 5000, RATE)).argmax() - 20000) < 20
+    assert records.surface_of(rng, band(record, 0, 7000, RATE)) is None
+
+
+def test_a_real_record_is_labelled_only_where_no_horn_could_cut():
+    record = np.random.default_rng(0).standard_normal(len(MUSIC))
+    examples = (chain.damage(np.random.default_rng(seed), MUSIC, lambda _: record) for seed in range(100))
+    real = next(each for each in examples if not each.known.all())
+    assert real.muffled and real.noisy and HZ[real.known > 0].min() > 6000
+    assert relative_error(band(real.noise, 7000, 20000, RATE), band(real.audio, 7000, 20000, RATE)) < 0.01
 
 
 def test_the_band_above_a_files_own_is_unknown():

@@ -18,8 +18,8 @@ from babe_jax.training.data import record_noise
 
 
 def _coloured(rng: Rng, source: np.ndarray) -> np.ndarray:
-    db = rng.uniform(-4.5, 1.5) * np.maximum(OCTAVES, -4) * (rng.random() < 0.7) + bumps_db(rng, rng.uniform(0, 3), 1)
-    if rng.random() < 0.6:
+    db = rng.uniform(-4.5, 3) * np.maximum(OCTAVES, -4) * (rng.random() < 0.8) + bumps_db(rng, rng.uniform(0, 4), 1)
+    if rng.random() < 0.5:
         db = db + butterworth_db(geometric(rng, 1500, 14000), geometric(rng, 5, 30))
     return filtered(source, 10 ** (db / 20))
 
@@ -29,6 +29,8 @@ def _surface(rng: Rng, length: int) -> np.ndarray:
     if rng.random() < 0.5:
         turn = np.sin(np.arange(length, dtype=np.float32) * geometric(rng, 3, 18) / RATE + 7 * rng.random())
         source *= np.exp(rng.uniform(0, 0.4) * turn + rng.uniform(0, 0.2) * drift(rng, length, 0.05))
+    if rng.random() < 0.3:
+        source *= np.exp(rng.uniform(0, 0.5) * drift(rng, length, geometric(rng, 0.002, 0.04)))
     if rng.random() < 0.4:
         count = round(geometric(rng, 20, 3000) * length / RATE)
         grains = np.bincount(rng.integers(length, size=count), rng.standard_t(3, count), length)
@@ -71,13 +73,22 @@ def _edits(rng: Rng, music: np.ndarray) -> np.ndarray:
     return change
 
 
-def junk(rng: Rng, music: np.ndarray, worn: bool) -> np.ndarray:
-    """The sum of some of these. A `worn` medium has hiss, and a digital one has only accidents."""
+def residue(rng: Rng, length: int) -> np.ndarray:
+    """What a restoration leaves or adds above the music: a band of hiss or shaped dither, or the tops of clicks."""
+    low_hz, clicks = geometric(rng, 4000, 15000), rng.random() < 0.4
+    source = record_noise.clicks(rng, length, RATE, 1) if clicks else rng.standard_normal(length, np.float32)
+    db = butterworth_db(low_hz, -geometric(rng, 20, 400)) + butterworth_db(low_hz * geometric(rng, 1.2, 4), 200)
+    return at_db(filtered(source, 10 ** (db / 20)), rng.uniform(-75, -45))
+
+
+def junk(rng: Rng, music: np.ndarray, worn: bool, real: np.ndarray | None = None) -> np.ndarray:
+    """The sum of some of these. A `worn` medium has hiss, which may be `real`, and a digital one only accidents."""
     length, total = len(music), np.zeros_like(music)
     if worn:
-        total += at_db(_surface(rng, length), np.interp(rng.random(), [0, 0.2, 0.9, 1], [-58, -40, -16, -8]))
+        surface = _surface(rng, length) if real is None else real if rng.random() < 0.3 else _coloured(rng, real)
+        total += at_db(surface, np.interp(rng.random(), [0, 0.2, 0.8, 1], [-58, -40, -17, -2]))
     for share, make, levels_db in (
-        (0.25 if worn else 0.05, lambda: _modulated(rng, music), (-42, -16)),
+        (0.25 if worn else 0.05, lambda: _modulated(rng, music), (-42, -13)),
         (0.4 if worn else 0.05, lambda: _distortion(rng, music), (-42, -17)),
         (0.25 if worn else 0.03, lambda: record_noise.clicks(rng, length, RATE, geometric(rng, 0.5, 30)), (-50, -20)),
         (0.2 if worn else 0.0, lambda: record_noise.rumble(rng, length, RATE), (-30, -8)),

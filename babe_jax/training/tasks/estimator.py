@@ -1,5 +1,6 @@
-"""Train the damage estimator on simulated damage. The labels follow from the signals that the simulator mixed."""
+"""Train the damage estimator. The labels follow from the signals that the simulator mixed."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import optax
 from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
-from babe_jax.estimation.estimator import save_estimator
+from babe_jax.estimation.estimator import load_estimator, save_estimator
 from babe_jax.networks.spectral.estimator import FAINTEST, FULL_BAND_BIN, LENGTH, DamageNet, Reading, power_of
 from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, SAMPLE_RATE, smooth
 from babe_jax.training.damage.chain import MARGIN, Damaged, damage
@@ -27,18 +28,29 @@ _EMPHASIS /= _EMPHASIS.mean()
 _FILTER_EMPHASIS = _EMPHASIS**1.5 / np.mean(_EMPHASIS**1.5)
 """Under noise, a filter shows only in the few bins after its cutoff, and these decide how bright the result is."""
 UNHEARD_DB = -40.0
+_SIZES = ("width", "frame_width", "profile_width")
 
 
 class EstimatorTask(Task):
-    """Its settings are the network's `architecture`."""
+    """Its settings are the network's `architecture`.
+
+    `config.records` may name a folder of real acoustic records, and `config.init` an estimator file to start from.
+    """
 
     def __init__(self, config: ConfigDict, settings: dict[str, Any]) -> None:
         super().__init__(config, settings)
         self.network = DamageNet(**settings["architecture"])
         self.sample_rate, self.length = SAMPLE_RATE, LENGTH + 2 * MARGIN
+        self.records: Crops | None = None
+        if config.get("records"):
+            corpus = Corpus(ConfigDict({**config.data, "corpus": "folder", "path": config.records, "held_out": 0.0}))
+            self.records = Crops(corpus, corpus.splits.training, self.sample_rate, self.length)
 
     @classmethod
     def begin(cls, config: ConfigDict, corpus: Corpus) -> Model:
+        if config.get("init"):
+            start = load_estimator(Path(config.init))
+            return Model(start.weights, {"architecture": {name: getattr(start.network, name) for name in _SIZES}}, {})
         try:
             network = DamageNet(**config.estimator.to_dict())
         except (AttributeError, TypeError) as error:
@@ -48,7 +60,7 @@ class EstimatorTask(Task):
         return Model(weights, {"architecture": config.estimator.to_dict()}, {})
 
     def example(self, crops: Crops, rng: np.random.Generator) -> Damaged:
-        return damage(rng, varied(crops, rng))
+        return damage(rng, varied(crops, rng), functools.partial(varied, self.records) if self.records else None)
 
     def loss(
         self, weights: Any, example: Damaged, key: jax.Array, position: jax.Array
@@ -68,7 +80,7 @@ class EstimatorTask(Task):
 def _losses(
     reading: Reading, example: Damaged, observed: jax.Array, clean: jax.Array, noise: jax.Array
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
-    response = NEPERS_PER_DB * example.response_db[:-1:4]
+    response, known = NEPERS_PER_DB * example.response_db[:-1:4], example.known[:-1:4]
     own_band = jax.lax.cummax((clean.mean(0) > EMPTY).astype(jnp.float32), reverse=True)
     music, near, added = (smooth(each, 5, 1) for each in (jnp.exp(response) * clean * own_band, observed, noise))
     # A gate or a codec takes its share of the noise too. Whatever it, or the window's leakage, adds is noise as well.
@@ -80,10 +92,12 @@ def _losses(
     dead = jnp.clip(1 - audible / 0.06, 0, 1)
 
     least = near / BEST_SNR + FAINTEST
-    noise_loss = jnp.mean(_EMPHASIS * deviance((junk + least) / (jnp.exp(reading.noise) + least)))
+    noise_loss = jnp.mean(_EMPHASIS * known * deviance((junk + least) / (jnp.exp(reading.noise) + least)))
     alive = _EMPHASIS * (1 - dead)
     hole_loss = jnp.mean(alive * optax.sigmoid_binary_cross_entropy(reading.hole, hole))
-    dead_loss = jnp.mean(_EMPHASIS * optax.sigmoid_binary_cross_entropy(reading.dead, dead))
+    dead_loss = jnp.mean(
+        _EMPHASIS * jnp.maximum(known, 1 - dead) * optax.sigmoid_binary_cross_entropy(reading.dead, dead)
+    )
     # Where no music is heard, the filter is only asked to go on plausibly. Leaving out its deep stopbands there would
     # teach that buried music is unfiltered.
     error = jnp.sqrt(
