@@ -35,6 +35,7 @@ WORN_LIFT = 2.0
 """Noise hides most of a filter's slope, and the prior then takes the music for duller than it is."""
 _LEAST_RESPONSE = 1e-6
 _SPILL_BINS = 24
+_LOBE_BINS, _STEEPEST_DB = 3, 18.0
 
 
 class Observation(NamedTuple):
@@ -113,7 +114,7 @@ def extend(
 
     scale, response = network.sigma_data, jnp.maximum(observation.response, _LEAST_RESPONSE)
     observed, noise = analyse(observation.audio / scale, WINDOW), analyse(white, WINDOW)
-    missing = jnp.maximum(observation.missing, observation.response < _LEAST_RESPONSE)
+    missing = jnp.maximum(observation.missing, (observation.response < _LEAST_RESPONSE) | _too_steep(response))
     variance = jnp.where(missing > 0, UNHEARD, jnp.clip(observation.noise / (scale * response) ** 2, 1e-12, UNHEARD))
     heard = variance < UNHEARD
     noisy, last, first = ancestral(posterior, heard * observed / response, variance, noise, steps)
@@ -122,6 +123,13 @@ def extend(
     # What is already right stays untouched.
     lacking = jnp.maximum(missing, jnp.minimum(4 * jnp.abs(1 - response), 1))
     return Drawn(*(scale * synthesise(each, length) for each in (restored, lacking * (restored - cleaned))))
+
+
+def _too_steep(response: Curve) -> jax.Array:
+    """On a cliff, a bin holds mostly what leaks from its neighbours, and dividing by the response would make it ring."""
+    padded = jnp.pad(response, _LOBE_BINS, "edge")
+    near = jnp.stack([padded[shift : shift + len(response)] for shift in range(2 * _LOBE_BINS + 1)])
+    return (near.max(0) > 10 ** (_STEEPEST_DB / 20) * near.min(0)) & (response < 0.7)
 
 
 def spill(audio: Audio, response: Curve) -> Map:

@@ -33,6 +33,18 @@ def test_highs_reach_18_khz_without_a_step_and_follow_the_beat():
     assert np.corrcoef(envelope(restored), envelope(clip("band")))[0, 1] > 0.7
 
 
+@pytest.mark.parametrize("name", ["strings", "band"])
+@pytest.mark.parametrize("rate", [6000, 8000])
+def test_the_edge_of_a_low_rate_does_not_ring(name, rate):
+    restored, findings = restore(soxr.resample(clip(name), RATE, rate), rate)
+    edge = 0.47 * rate, 0.51 * rate
+    assert findings.prior == "music" and level_db(restored, *edge) < level_db(clip(name), *edge) + 6
+
+
+def test_a_noisy_piano_gets_its_specialist():
+    assert restore(old("piano", 2000))[1].prior == "piano"
+
+
 def test_a_specialists_band_is_continued_by_the_music_prior():
     muffled, rate = soundfile.read(EXAMPLES / "muffled.flac", 5 * 22050)
     restored, findings = restore(muffled, rate)
