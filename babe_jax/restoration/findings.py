@@ -50,8 +50,6 @@ class Section:
     """The standard deviation of the estimated response."""
     noisy: bool = False
     """Whether it has audible noise."""
-    patchy: bool = False
-    """Whether a codec or a gate has left holes in it."""
     buried: np.ndarray | float = 0.0
     """From 0 to 1 at `hz`: how far the music lay under the noise, or was gone altogether."""
     colour: Colour | None = None

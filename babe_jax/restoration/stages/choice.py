@@ -4,8 +4,8 @@ A diffusion model's negative log-likelihood is, up to a constant, its denoising 
 log σ. Priors differ most where the noise is as loud as the music, so that one level is enough. Priors of different
 rates hear the same seconds under the same noise, and are judged on the same band.
 
-A coloured prior that comes first is kept without a trial, except where others can do better: on a plain lowpass with
-a low cutoff, above which a specialist places the partials more exactly.
+A coloured prior that comes first is kept without a trial, except where others can do better: above a low cutoff, where
+a specialist places the partials more exactly.
 """
 
 import dataclasses
@@ -25,13 +25,15 @@ from babe_jax.restoration.survey import read_faded, survey
 PASSAGES = 3
 LOWEST_HZ, LEAST_TOP_HZ = 100, 1000
 SPECIALISTS_HZ = 3400
+DECISIVE = 0.68
+"""A specialist's longer window lowers its error by up to 30% on music of any kind, so it must gain more."""
 
 
 def look(recording: Recording) -> dict[str, float] | None:
     """Each prior's error."""
     if not recording.sections:
         return None
-    if recording.prior.settings.build().coloured and not all(map(_is_plain, recording.sections)):
+    if recording.prior.settings.build().coloured and not all(map(_ends_low, recording.sections)):
         return None
     slowest = min(recording.priors.values(), key=lambda prior: prior.settings.sample_rate)
     if not (first := survey(recording.audio, slowest)):
@@ -60,13 +62,15 @@ def look(recording: Recording) -> dict[str, float] | None:
 
 
 def act(recording: Recording, errors: dict[str, float]) -> Recording:
-    best = min(errors, key=errors.__getitem__)
+    first, best = next(iter(errors)), min(errors, key=errors.__getitem__)
+    if recording.prior.settings.build().coloured and errors[best] > DECISIVE * errors[first]:
+        return recording
     chosen = dataclasses.replace(recording, priors={best: recording.priors[best], **recording.priors})
     return chosen.noting(f"the {best} prior explains the recording best; --prior sets another")
 
 
-def _is_plain(section: Section) -> bool:
-    return not section.noisy and not section.patchy and (section.cutoff_hz or np.inf) < SPECIALISTS_HZ
+def _ends_low(section: Section) -> bool:
+    return (section.cutoff_hz or np.inf) < SPECIALISTS_HZ
 
 
 def _white(seconds: int, rate: int) -> np.ndarray:

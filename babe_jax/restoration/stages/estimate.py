@@ -26,7 +26,6 @@ PAUSE_DB = 20.0
 """A window this far under the loud ones counts for half."""
 DEAD_CHANNEL_DB = 45.0
 LEAST_MUSIC_HZ = 400
-PATCHY_SHARE = 0.03
 _FEW_WINDOWS = 24
 _HZ = np.arange(BINS) * SAMPLE_RATE / WINDOW
 
@@ -127,6 +126,5 @@ def _section(reading: Lasting, source_rate: int, gain: float) -> Section:
         full_band_probability=full_band,
         uncertainty_db=1.25 * float(weights @ reading.error_db / (weights.sum() + 1e-9)),
         noisy=musical and damage.is_noisy(reading._replace(dead=dead)),
-        patchy=bool(np.sum((1 - dead) * reading.holes) * _HZ[1] > PATCHY_SHARE * music_hz),
         buried=np.interp(hz, _HZ, dead) * musical,
     )

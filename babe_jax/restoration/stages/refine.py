@@ -66,14 +66,15 @@ def _closed_form(recording: Recording, seen: Survey) -> Section:
     elif full_band <= 0.5 and recording.preset == "fast" and options.cutoff_hz is None:
         # The colour stays, but a resonance under the cutoff must not pass for bright playing.
         found = separate(seen, prior, found, left, removed)[1]
-    response = np.asarray(found.response)
+    # Above the input's own band lie only the resampler's images.
+    response, own = np.asarray(found.response), hz <= recording.source.rate / 2
     section = Section(
         start=0.0,
         end=recording.audio.seconds,
         channels=tuple(range(recording.audio.channels)),
         hz=hz,
         response=response,
-        noise=np.asarray(found.noise) / seen.gain,
+        noise=np.where(own, found.noise, IGNORED * prior.settings.level) / seen.gain,
         level=prior.settings.level / seen.gain,
         cutoff_hz=cutoff_of(hz, response),
         full_band_probability=full_band,
