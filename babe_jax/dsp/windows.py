@@ -1,4 +1,4 @@
-"""Periodic windows, for both STFTs."""
+"""Periodic windows, for both STFTs. `scipy.signal` has them too, but is slow to import."""
 
 import numpy as np
 
@@ -9,3 +9,8 @@ def hann(size: int) -> np.ndarray:
 
 def hamming(size: int) -> np.ndarray:
     return np.hamming(size + 1)[:-1].astype(np.float32)
+
+
+def kaiser(size: int, beta: float) -> np.ndarray:
+    """In float64, which its low sidelobes need."""
+    return np.kaiser(size + 1, beta)[:-1]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.signal import windows
 
+from babe_jax.dsp import windows
 from babe_jax.dsp.stft import pad_axis, stft
 
 EDGES_HZ = 25 * 2 ** (np.arange(10) / 3)
@@ -31,7 +31,7 @@ class Bass(NamedTuple):
 
 def measure(audio: jax.Array, sample_rate: float) -> Bass:
     """Measure mono audio. Digital silence, and so any padding, is left out."""
-    window = windows.kaiser(2 ** round(np.log2(0.186 * sample_rate)), 9, sym=False)
+    window = windows.kaiser(2 ** round(np.log2(0.186 * sample_rate)), 9)
     window = (window / np.linalg.norm(window)).astype(np.float32)
     size, hz = len(window), np.fft.rfftfreq(len(window), 1 / sample_rate)
     hz = hz[hz < REFERENCE_HZ[1]]

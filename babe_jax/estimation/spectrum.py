@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.signal import windows
 
+from babe_jax.dsp import windows
 from babe_jax.dsp.stft import pad_axis, stft
 from babe_jax.errors import BabeError
 
@@ -43,7 +43,7 @@ def bands_below(sample_rate: float) -> int:
 
 def _window(sample_rate: float) -> np.ndarray:
     # Side lobes of a gentler window would hide highs that are 100 dB down.
-    window = windows.kaiser(2 ** round(np.log2(0.093 * sample_rate)), 15, sym=False)
+    window = windows.kaiser(2 ** round(np.log2(0.093 * sample_rate)), 15)
     return (window / np.linalg.norm(window)).astype(np.float32)
 
 

@@ -49,8 +49,8 @@ def save_prior(prior: Prior, path: str | os.PathLike[str]) -> None:
         draft.write_bytes(content)
 
 
-def read_prior(path: str | os.PathLike[str]) -> Prior:
-    """Read a file that `save_prior` wrote."""
+def read_prior(path: str | os.PathLike[str], bundled: bool = False) -> Prior:
+    """Read a file that `save_prior` wrote. A `bundled` one is known to fit its network, which is slow to check."""
     try:
         with safetensors.safe_open(path, "numpy") as file:
             header = json.loads((file.metadata() or {})[HEADER_KEY])
@@ -62,7 +62,8 @@ def read_prior(path: str | os.PathLike[str]) -> Prior:
             fields["dtype"] = "float32"  # Version 0.1.0 stored any name, and computed in float32.
         settings = settings_from_dict(fields)
         tree = {"weights": {}} | unflatten_dict(tensors, sep="/")
-        _check_weights(tree["weights"], settings)
+        if not bundled:
+            _check_weights(tree["weights"], settings)
         _check_statistics(tree.get("statistics", {}))
     except KeyError as error:
         raise BabeError(f"{path} is not a babe_jax prior: it has no {error} entry") from error

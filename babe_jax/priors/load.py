@@ -34,7 +34,7 @@ def load_prior(name_or_path: str | os.PathLike[str], **overrides: Any) -> Prior:
 
         prior = read_run(path)
     else:
-        prior = read_prior(path)
+        prior = read_prior(path, bundled=name_or_path in BUNDLED_NAMES)
     prior = prior.with_settings(**overrides)
     prior.settings.build()  # Settings that the network cannot take fail here, not at the first use.
     return prior

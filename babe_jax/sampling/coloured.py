@@ -126,7 +126,7 @@ def extend(
 
 
 def _too_steep(response: Curve) -> jax.Array:
-    """On a cliff, a bin holds mostly what leaks from its neighbours, and dividing by the response would make it ring."""
+    """On a cliff, a bin holds mostly what leaks from its neighbours, and would ring if divided by the response."""
     padded = jnp.pad(response, _LOBE_BINS, "edge")
     near = jnp.stack([padded[shift : shift + len(response)] for shift in range(2 * _LOBE_BINS + 1)])
     return (near.max(0) > 10 ** (_STEEPEST_DB / 20) * near.min(0)) & (response < 0.7)
