@@ -1,4 +1,4 @@
-"""Score `--equalize` on clean clips played through simulated horns, and print docs/degradations.md's table.
+"""Score `--equalize` on clean clips played through simulated horns.
 
 python -m experiments.horns CLIPS [--preset paper --clips 4 --seconds 3]
 """
