@@ -11,7 +11,7 @@ from babe_jax.dsp.shapes import Audio
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.estimation.estimator import Estimator
 from babe_jax.networks.spectral.estimator import FULL_BAND_BIN, HOP, Reading, power_of
-from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, TILT, WINDOW, Map, pooling
+from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, TILT, WINDOW, Map
 
 SURE_DB = 2.0
 """Attenuations under this are mostly the uncertainty of where the filter starts, and shrink to nothing."""
@@ -19,8 +19,6 @@ DOUBT = 0.4
 """A frequency is given up where its music is this likely to be unheard."""
 CAUTION = 1.5
 """In log odds. To change a clean recording is worse than to leave a slightly dull one."""
-NATURAL_CLIFF_DB = 35.0
-"""No instrument ends more abruptly."""
 LOUD_NOISE_DB, AUDIBLE_NOISE_DB = -43.0, -90.0
 _TREBLE = slice(140, 740)
 BRIGHTEST_DB = 20.0
@@ -99,14 +97,7 @@ def beyond_music(dead: Any, xp: Any = np) -> Any:
 def lacks_highs(reading: Lasting, xp: Any = np) -> Any:
     """The log odds that a filter has taken the highs, or that noise has buried them, less `CAUTION`."""
     buried = beyond_music(reading.dead, xp)[FULL_BAND_BIN] & _is_loud(reading)
-    odds = xp.where(buried, xp.maximum(reading.muffled, reading.noisy), reading.muffled) - CAUTION
-    return xp.maximum(odds, _cliff_db(reading.power, xp) - NATURAL_CLIFF_DB)
-
-
-def _cliff_db(power: Any, xp: Any) -> Any:
-    """The largest fall within half an octave, from 1.5 to 6 kHz, from which the spectrum never recovers."""
-    db = 10 * xp.log10(power @ pooling(48) + 1e-30)
-    return xp.max(xp.stack([db[band] - db[band + 5 :].max() for band in range(16, 31)]))
+    return xp.where(buried, xp.maximum(reading.muffled, reading.noisy), reading.muffled) - CAUTION
 
 
 def is_noisy(reading: Lasting) -> bool:

@@ -1,7 +1,5 @@
 """Where a recording's filter changes, from an estimate for each of its windows."""
 
-import itertools
-
 import numpy as np
 
 DEEPEST_DB = -30.0
@@ -44,15 +42,6 @@ def partition(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[in
             break
         del edges[gaps.argmin() + 1]
     return edges
-
-
-def audible(edges: list[int], power: np.ndarray, hz: np.ndarray) -> list[int]:
-    """The edges at which the spectrum itself changes its shape, and not only the estimate. `power` is [window, bin]."""
-    bands = np.add.reduceat(power, np.searchsorted(hz, np.geomspace(500, 14000, 16)), 1)[:, :-1]
-    shapes = 10 * np.log10(bands / (power.sum(1, keepdims=True) + 1e-30) + 1e-6)
-    means = [shapes[first:last].mean(0) for first, last in itertools.pairwise(edges)]
-    changes = np.abs(np.diff(means, axis=0)).mean(1) > DIFFERENT_DB
-    return [edges[0], *itertools.compress(edges[1:-1], changes), edges[-1]]
 
 
 def change_point(levels: np.ndarray) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 from babe_jax.errors import BabeError
 from babe_jax.priors import hub
 from babe_jax.priors.file import read_prior
-from babe_jax.priors.named import AUTO_NAMES, BUNDLED, BUNDLED_NAMES, NAMES, PUBLISHED, REPOSITORY
+from babe_jax.priors.named import BUNDLED, BUNDLED_NAMES, NAMES, PUBLISHED, REPOSITORY
 from babe_jax.priors.prior import Prior, checked_setting
 from babe_jax.priors.torch.authors import LIMITS, read_torch_prior
 
@@ -42,7 +42,7 @@ def load_prior(name_or_path: str | os.PathLike[str], **overrides: Any) -> Prior:
 
 def load_candidates(source: str | os.PathLike[str], **overrides: Any) -> dict[str, Prior]:
     """The candidates for "auto", or else the one named. The keys go into reports, so they hold no paths."""
-    sources = AUTO_NAMES if source == AUTO else (source,)
+    sources = BUNDLED_NAMES if source == AUTO else (source,)
     return {os.path.basename(os.path.normpath(each)): load_prior(each, **overrides) for each in sources}
 
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 BUNDLED = Path(__file__).parent / "bundled"
 BUNDLED_NAMES = ("music", "piano", "ensemble")
-AUTO_NAMES = ("music", "piano")
 REPOSITORY = "hf://Eloimoliner/babe"
 PUBLISHED_WEIGHTS = 44_498_528
 

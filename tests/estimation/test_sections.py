@@ -29,12 +29,6 @@ def test_a_pause_starts_no_section():
     assert sections.partition(outlines((-20, 10), (0, 4), (-20, 10)), weights, 2) == [0, 24]
 
 
-def test_a_change_of_the_estimate_alone_starts_no_section():
-    hz = np.arange(1024) * 21.5
-    power = np.array([1 / (1 + (hz / 1000) ** order) for order in (2, 2, 2.1, 2.1, 6, 6)])
-    assert sections.audible([0, 2, 4, 6], power, hz) == [0, 4, 6]
-
-
 def test_the_change_is_found_to_the_frame():
     assert sections.change_point(outlines((0, 70), (-10, 230))) == 70
 

@@ -31,6 +31,12 @@ def test_the_likelier_prior_is_chosen_and_named(audio, expected):
     assert recording.prior is priors[expected] and f"the {expected} prior explains" in recording.notes[0]
 
 
+def test_music_that_suits_no_specialist_stays_with_the_music_prior():
+    priors = {name: load_prior(name) for name in ("music", "piano", "ensemble")}
+    recording = chosen(singers(), priors)
+    assert recording.sections[0].cutoff_hz < 3400 and recording.prior is priors["music"]
+
+
 def test_the_same_model_at_another_rate_and_length_has_the_same_error():
     faster = PRIOR.with_settings(sample_rate=2 * RATE, length=131072)
     errors = chosen(piano(), {"slow": PRIOR, "fast": faster}).findings["choice"]

@@ -75,13 +75,6 @@ class Recording:
         return "surface" in self.findings and self.findings["surface"].hiss
 
     @property
-    def misread(self) -> bool:
-        """Whether the learnt estimator took a disc's surface noise for music. The closed form then takes over."""
-        found = self.findings.get("estimate", ())
-        from_a_disc = self.hissy and not {"clicks", "rumble"}.isdisjoint(self.acted)
-        return from_a_disc and not any(each.noisy and not each.full_band for each in found)
-
-    @property
     def rate(self) -> int:
         """The result's. It does not depend on which prior is chosen, so the sides of an album agree."""
         return max([self.source.rate, *(prior.settings.sample_rate for prior in self.priors.values())])

@@ -27,13 +27,16 @@ LOWEST_HZ, LEAST_TOP_HZ = 100, 1000
 SPECIALISTS_HZ = 3400
 DECISIVE = 0.68
 """A specialist's longer window lowers its error by up to 30% on music of any kind, so it must gain more."""
+GENERALIST = "ensemble"
+"""It has the specialists' window, and so shows fairly whether one suits. A coloured prior restores its music better."""
 
 
 def look(recording: Recording) -> dict[str, float] | None:
-    """Each prior's error."""
+    """Each prior's error, or None if the first one stays."""
     if not recording.sections:
         return None
-    if recording.prior.settings.build().coloured and not all(map(_ends_low, recording.sections)):
+    coloured = recording.prior.settings.build().coloured
+    if coloured and not all(map(_ends_low, recording.sections)):
         return None
     slowest = min(recording.priors.values(), key=lambda prior: prior.settings.sample_rate)
     if not (first := survey(recording.audio, slowest)):
@@ -58,13 +61,17 @@ def look(recording: Recording) -> dict[str, float] | None:
         spectra = fft.rfft(misses / settings.level, norm="forward")
         return float(np.sum(np.abs(spectra[:, (hz > LOWEST_HZ) & (hz < top_hz)]) ** 2))
 
-    return {name: error(prior) for name, prior in recording.priors.items()}
+    default, *others = recording.priors
+    errors = {name: error(recording.priors[name]) for name in others}
+    best = min(errors, key=errors.__getitem__)
+    if coloured and best == GENERALIST:
+        return None
+    errors[default] = error(recording.prior)
+    return None if coloured and errors[best] > DECISIVE * errors[default] else errors
 
 
 def act(recording: Recording, errors: dict[str, float]) -> Recording:
-    first, best = next(iter(errors)), min(errors, key=errors.__getitem__)
-    if recording.prior.settings.build().coloured and errors[best] > DECISIVE * errors[first]:
-        return recording
+    best = min(errors, key=errors.__getitem__)
     chosen = dataclasses.replace(recording, priors={best: recording.priors[best], **recording.priors})
     return chosen.noting(f"the {best} prior explains the recording best; --prior sets another")
 

@@ -48,7 +48,6 @@ def look(recording: Recording) -> list[Section] | None:
     edges = sections.partition(
         outlines, weights.mean(1) * hop / LENGTH, int(-(-SHORTEST_SECTION_SECONDS * SAMPLE_RATE // hop))
     )
-    edges = sections.audible(edges, readings.power.mean(1), _HZ)
     cuts = [
         0,
         *(_boundary(seen, int(starts[edge - 1]), int(starts[edge]) + LENGTH) for edge in edges[1:-1]),

@@ -20,17 +20,11 @@ from babe_jax.sampling.blind import FOOLED_RATIO, IGNORED, REACH_HZ, TOP_SHARE
 BURIED_HZ, BURIED_DB = 4000, -45.0
 """Hiss above this level, relative to the music's, hides much of the treble."""
 
-TRUSTED_RESPONSE = 0.25
-
 
 def look(recording: Recording) -> list[Section] | None:
     if not recording.sections or not (seen := survey(recording.audio, recording.prior)):
         return None
     closed = _closed_form(recording, seen)
-    if recording.coloured and recording.misread:
-        # The hiss filter leaves chirps where it found no music, and they must not be raised.
-        gone = np.logical_or.accumulate((closed.response < TRUSTED_RESPONSE) | (np.asarray(closed.buried) > 0.5))
-        return [dataclasses.replace(closed, buried=gone.astype(float))]
     if recording.coloured:
         return [dataclasses.replace(section, colour=closed.colour) for section in recording.sections]
     learnt = [_for_white_noise(section, closed) for section in recording.sections]
