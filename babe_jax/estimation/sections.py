@@ -45,10 +45,18 @@ def partition(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[in
 
 
 def change_point(levels: np.ndarray) -> int:
-    """The frame of [frame, feature] that parts it into the two most different halves."""
+    """The frame of [frame, feature] that parts it into the two likeliest Gaussians.
+
+    Their variances may differ, since steady hiss tells a record from a voice better than its level does.
+    """
     levels = (levels - levels.mean(0)) / (levels.std(0) + 1e-9)
-    before = np.arange(1, len(levels))
-    return 1 + int(np.argmax(np.sum(np.cumsum(levels, 0)[:-1] ** 2, 1) / (before * before[::-1])))
+    counts = np.arange(1, len(levels))[:, None]
+
+    def cost(frames: np.ndarray) -> np.ndarray:
+        total, square = (np.cumsum(each, 0)[:-1] for each in (frames, frames**2))
+        return np.sum(counts * np.log((square - total**2 / counts + 1) / (counts + 1)), 1)
+
+    return 1 + int(np.argmin(cost(levels) + cost(levels[::-1])[::-1]))
 
 
 def alike(outlines: np.ndarray) -> list[list[int]]:
