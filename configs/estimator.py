@@ -18,7 +18,7 @@ def get_config() -> ConfigDict:
         records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 1},
         train={
-            "steps": 7000,
+            "steps": 13000,
             "batch": 12,
             "optimizer": "muon",
             "learning_rate": 2.5e-3,

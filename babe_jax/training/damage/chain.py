@@ -25,6 +25,8 @@ class Damaged(NamedTuple):
     audio: np.ndarray
     clean: np.ndarray
     noise: np.ndarray
+    uncoded: np.ndarray
+    """The audio before its codec, if it had one."""
     response_db: np.ndarray
     known: np.ndarray
     """1 where music and noise are known apart. Both curves are on the grid `signals.HZ`."""
@@ -38,7 +40,7 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     if real and rng.random() < RECORD_SHARE:
         return _as_it_is(rng, at_db(real(rng), 0))
     draw, clean, db = rng.random(), at_db(clean, 0), np.zeros_like(HZ)
-    audio, noise, kilobits = clean, np.zeros_like(clean), np.inf
+    audio, noise, coding, kilobits = clean, np.zeros_like(clean), np.zeros_like(clean), np.inf
     if draw > INTACT_SHARE:
         has_filter = draw > INTACT_SHARE + UNFILTERED_SHARE
         worn, telephone = rng.random() < (0.62 if has_filter else 0.45), has_filter and rng.random() < 0.04
@@ -59,21 +61,23 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
         audio = transfers.companded(music + noise) if telephone else music + noise
         if worn and rng.random() < 0.25:
             audio = transfers.gated(rng, audio, noise)
-        if rng.random() < (0.3 if has_filter or worn else 1):
-            audio, kilobits = transfers.encoded(rng, audio)
+        if rng.random() < (0.45 if has_filter or worn else 1):
+            coded, kilobits = transfers.encoded(rng, audio)
+            audio, coding = coded, coded - audio
         if has_filter and rng.random() < 0.15:
             residue = noises.residue(rng, len(audio))
             audio, noise = audio + residue, noise + residue
     if rng.random() < 0.55:
         audio = transfers.rounded(rng, audio)
     muffled = np.interp(11000, HZ, db) < -4 or kilobits < TRANSPARENT_KILOBITS / 2
-    return _example((audio, clean, noise), db, np.ones_like(db), muffled, noise.std() > 10 ** (AUDIBLE_DB / 20))
+    signals = audio, clean, noise, audio - coding
+    return _example(signals, db, np.ones_like(db), muffled, noise.std() > 10 ** (AUDIBLE_DB / 20))
 
 
 def _as_it_is(rng: Rng, record: np.ndarray) -> Damaged:
     """A real record, whose lowest band stands for the clean music. It has worn a groove, so it counts as noisy."""
     music = filtered(record, 10 ** (filters.wall_db(rng, records.MUSIC_HZ) / 20))
-    return _example((record, music, record - music), np.zeros_like(HZ), HZ > records.JUNK_HZ, True, True)
+    return _example((record, music, record - music, record), np.zeros_like(HZ), HZ > records.JUNK_HZ, True, True)
 
 
 def _example(signals: tuple[np.ndarray, ...], *labels: np.ndarray | np.bool_ | bool) -> Damaged:

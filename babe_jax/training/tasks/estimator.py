@@ -69,7 +69,8 @@ class EstimatorTask(Task):
         powers = (power_of(scale * each) for each in (example.audio, example.clean, example.noise))
         observed, clean, noise = jax.lax.optimization_barrier(tuple(powers))
         reading: Any = self.network.apply({"params": weights}, observed)
-        return _losses(reading, example, observed, clean, noise)
+        uncoded: Any = self.network.apply({"params": jax.lax.stop_gradient(weights)}, power_of(scale * example.uncoded))
+        return _losses(reading, uncoded.response, example, observed, clean, noise)
 
     def export(self, model: Model, workdir: Path) -> Path:
         path = workdir / "damage.safetensors"
@@ -78,7 +79,12 @@ class EstimatorTask(Task):
 
 
 def _losses(
-    reading: Reading, example: Damaged, observed: jax.Array, clean: jax.Array, noise: jax.Array
+    reading: Reading,
+    uncoded_response: jax.Array,
+    example: Damaged,
+    observed: jax.Array,
+    clean: jax.Array,
+    noise: jax.Array,
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
     response, known = NEPERS_PER_DB * example.response_db[:-1:4], example.known[:-1:4]
     own_band = jax.lax.cummax((clean.mean(0) > EMPTY).astype(jnp.float32), reverse=True)
@@ -104,16 +110,21 @@ def _losses(
         (reading.response - jnp.maximum(response, NEPERS_PER_DB * (UNHEARD_DB - 160 * (1 - dead)))) ** 2 + 0.1
     )
     response_loss = (1 + example.noisy) * jnp.mean(_FILTER_EMPHASIS * own_band * (1 - 0.85 * dead) * error)
+    # A codec leaves the filter as it was, but its noise makes the slope look gentler.
+    codec_loss = jnp.mean(
+        _FILTER_EMPHASIS * (1 - dead) * optax.huber_loss(reading.response, uncoded_response, delta=0.1)
+    )
     spread_loss = jnp.mean(alive * (jax.lax.stop_gradient(error) * jnp.exp(-reading.spread) + reading.spread + 1.4))
     muffled = jnp.maximum(example.muffled, 1 - own_band[FULL_BAND_BIN])
     flags = jnp.stack([reading.muffled, reading.noisy]), jnp.stack([muffled, example.noisy])
     flag_loss = optax.sigmoid_binary_cross_entropy(*flags).sum()
-    loss = noise_loss + 2 * response_loss + hole_loss + dead_loss + 0.2 * (spread_loss + flag_loss)
+    loss = noise_loss + 2 * response_loss + 60 * codec_loss + hole_loss + dead_loss + 0.2 * (spread_loss + flag_loss)
     return loss, {
         "loss": loss,
         "noise_loss": noise_loss,
         "hole_loss": hole_loss,
         "dead_loss": dead_loss,
+        "codec_loss": codec_loss,
         "flag_loss": flag_loss,
         "filter_error_db": jnp.sum(alive * jnp.abs(reading.response - response)) / (alive.sum() + 1) / NEPERS_PER_DB,
     }
