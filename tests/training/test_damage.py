@@ -24,7 +24,7 @@ def test_a_codec_leaves_the_audio_in_time(codec, monkeypatch):
 
 
 def test_the_labels_explain_the_damaged_audio():
-    examples, errors = [chain.damage(np.random.default_rng(seed), MUSIC) for seed in range(40)], []
+    examples, errors = [chain.damage(np.random.default_rng(seed), MUSIC) for seed in range(100)], []
     for each in examples:
         explained = filtered(each.clean, 10 ** (each.response_db / 20)) + each.noise
         errors.append(relative_error(band(explained, 100, 600, RATE), band(each.audio, 100, 600, RATE)))
