@@ -25,10 +25,8 @@ from babe_jax.restoration.survey import read_faded, survey
 PASSAGES = 3
 LOWEST_HZ, LEAST_TOP_HZ = 100, 1000
 SPECIALISTS_HZ = 3400
-DECISIVE = 0.68
-"""A specialist's longer window lowers its error by up to 30% on music of any kind, so it must gain more."""
-GENERALIST = "ensemble"
-"""It has the specialists' window, and so shows fairly whether one suits. A coloured prior restores its music better."""
+GENERALIST, DECISIVE = "ensemble", 0.98
+"""A longer window lowers the error on music of any kind, so this prior stands trial for the coloured one."""
 
 
 def look(recording: Recording) -> dict[str, float] | None:
@@ -61,13 +59,9 @@ def look(recording: Recording) -> dict[str, float] | None:
         spectra = fft.rfft(misses / settings.level, norm="forward")
         return float(np.sum(np.abs(spectra[:, (hz > LOWEST_HZ) & (hz < top_hz)]) ** 2))
 
-    default, *others = recording.priors
-    errors = {name: error(recording.priors[name]) for name in others}
-    best = min(errors, key=errors.__getitem__)
-    if coloured and best == GENERALIST:
-        return None
-    errors[default] = error(recording.prior)
-    return None if coloured and errors[best] > DECISIVE * errors[default] else errors
+    deputised = coloured and GENERALIST in recording.priors
+    errors = {name: error(prior) for name, prior in list(recording.priors.items())[deputised:]}
+    return None if deputised and min(errors.values()) > DECISIVE * errors[GENERALIST] else errors
 
 
 def act(recording: Recording, errors: dict[str, float]) -> Recording:
