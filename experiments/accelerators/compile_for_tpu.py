@@ -41,7 +41,9 @@ CHIPS = {
 }
 # Most of the compiler's time goes into the unrolled code of each tile, and a small scratch memory keeps tiles small.
 # The filter fit's running maximum needs more than 4096 KiB, and the fast sampler's triangular solves more still.
-_LOW_EFFORT = {"exec_time_optimization_effort": -1.0}
+_LOW_EFFORT: dict[str, Any] = {"optimization_level": "O0"}
+if "jax_exec_time_optimization_effort" in jax.config.values:  # Newer versions have dropped it.
+    _LOW_EFFORT = {"exec_time_optimization_effort": -1.0}
 QUICK = {
     "training": _LOW_EFFORT | {"xla_tpu_scoped_vmem_limit_kib": 2048},
     "sampler": _LOW_EFFORT | {"xla_tpu_scoped_vmem_limit_kib": 4352},
