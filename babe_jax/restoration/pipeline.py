@@ -126,5 +126,5 @@ def _findings(recording: Recording) -> Findings:
         warnings=recording.warnings,
         sections=recording.sections,
         repairs=tuple(stage.name for stage in acted if stage.optional)
-        + ("hiss",) * (recording.coloured and bool(recording.hiss) and not {"gramophone", "hiss"} & {*recording.acted}),
+        + ("hiss",) * (recording.coloured and bool(recording.hiss) and "gramophone" not in recording.acted),
     )

@@ -70,11 +70,6 @@ class Recording:
         return bool(self.priors) and self.preset == "fast" and self.prior.settings.build().coloured
 
     @property
-    def hissy(self) -> bool:
-        """Whether some bands hold steady noise. This is measured without the learnt estimator."""
-        return "surface" in self.findings and self.findings["surface"].hiss
-
-    @property
     def rate(self) -> int:
         """The result's. It does not depend on which prior is chosen, so the sides of an album agree."""
         return max([self.source.rate, *(prior.settings.sample_rate for prior in self.priors.values())])

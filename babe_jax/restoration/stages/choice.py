@@ -59,9 +59,11 @@ def look(recording: Recording) -> dict[str, float] | None:
         spectra = fft.rfft(misses / settings.level, norm="forward")
         return float(np.sum(np.abs(spectra[:, (hz > LOWEST_HZ) & (hz < top_hz)]) ** 2))
 
-    deputised = coloured and GENERALIST in recording.priors
-    errors = {name: error(prior) for name, prior in list(recording.priors.items())[deputised:]}
-    return None if deputised and min(errors.values()) > DECISIVE * errors[GENERALIST] else errors
+    if not coloured or GENERALIST not in recording.priors:
+        return {name: error(prior) for name, prior in recording.priors.items()}
+    _, *others = recording.priors
+    errors = {name: error(recording.priors[name]) for name in others}
+    return None if min(errors.values()) > DECISIVE * errors[GENERALIST] else errors
 
 
 def act(recording: Recording, errors: dict[str, float]) -> Recording:

@@ -25,11 +25,11 @@ NOISE_SHARE = 0.63
 def look(recording: Recording) -> list[Stretch] | None:
     options = recording.options
     allowed = options.denoise != "off" and "hiss" not in options.skip and options.denoiser is None
-    allowed &= "hiss" not in recording.acted
+    hissy = "surface" in recording.findings and recording.findings["surface"].hiss
 
     def noisy(section: Section) -> bool:
         """Percussion can pass for noise, so a section with its full band must also show a steady floor."""
-        return options.denoise == "on" or (section.noisy and (recording.hissy or not section.full_band))
+        return options.denoise == "on" or (section.noisy and (hissy or not section.full_band))
 
     sections = [dataclasses.replace(section, noisy=allowed and noisy(section)) for section in recording.sections]
     return plan(dataclasses.replace(recording, sections=tuple(sections)), noisy=True) or None
