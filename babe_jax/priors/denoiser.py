@@ -1,4 +1,8 @@
-"""Gramophone denoisers on disk: our safetensors file, and the authors' PyTorch state dict."""
+"""Gramophone denoisers on disk: our safetensors file, and the authors' PyTorch state dict.
+
+Ours has float32 tensors with [frame, bin, in, out] kernels. Its header `babe_jax_denoiser` holds JSON with `version`
+(1), `widths`, and `level`, the RMS at which the network expects music.
+"""
 
 import dataclasses
 import json

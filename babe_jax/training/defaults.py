@@ -1,4 +1,4 @@
-"""What the files in configs/ start from. The values are the paper's for MAESTRO; docs/training.md explains each."""
+"""What the files in configs/ start from. The values are the paper's for MAESTRO."""
 
 from typing import Any
 
@@ -16,28 +16,29 @@ def base_config(**fields: Any) -> ConfigDict:
                 "path": "",
                 "ensemble": "string",
                 "held_out": 0.1,
-                "length": 0,
-                "gain_db": 0.0,
-                "measured_clips": 512,
+                "length": 0,  # Samples in a crop, if the network takes any length; 0 is `prior.length`.
+                "gain_db": 0.0,  # A random gain within ± this. The polarity is always random.
+                "measured_clips": 512,  # The most 6 s clips from which the RMS and the spectrum are measured.
                 "threads": 4,
             },
             "train": {
                 "steps": 850_000,
-                "batch": 4,
-                "accumulate": 0,
+                "batch": 4,  # Over all devices, and a multiple of their number.
+                "accumulate": 0,  # Parts into which a device splits its share, to save memory.
                 "dtype": "float32",
                 "precision": "tf32",
                 "remat": False,
-                "optimizer": "adam",
+                "optimizer": "adam",  # Or "muon".
                 "learning_rate": 2e-4,
-                "warmup_steps": 10_000,
-                "decay_share": 0.0,
+                "warmup_steps": 10_000,  # The rate rises linearly over these.
+                "decay_share": 0.0,  # It falls to 0 over this last share of the run.
                 "clip_norm": 1.0,
-                "ema": 0.9999,
+                "ema": 0.9999,  # At step n the decay is at most n / (n + 10).
                 "checkpoint_every": 2000,
                 "keep": 3,
-                "max_skipped": 20,
+                "max_skipped": 20,  # Steps that are not finite are skipped, and this many in a row stop the run.
             },
+            # A period of 0 turns validation or sampling off.
             "watch": {"log_every": 100, "validate_every": 2000, "validation_examples": 64, "sample_every": 10_000},
         }
     )
@@ -53,7 +54,7 @@ def prior_config(**fields: Any) -> ConfigDict:
             "architecture": {},
             "sample_rate": 22050,
             "length": 184184,
-            "sigma_data": 0.063,
+            "sigma_data": 0.063,  # A 0 here, in `sigma_start` or in `level` is measured on the data.
             "sigma_start": 0.2,
             "sigma_min": 1e-4,
             "rho": 8.0,
@@ -61,6 +62,7 @@ def prior_config(**fields: Any) -> ConfigDict:
             "preset": "paper",
             "focus": 0.0,
         },
+        # A batch draws one σ from each equal slice of this. The spectral network draws colours of its own.
         noise={"sigma_min": 1e-5, "sigma_max": 10.0, "rho": 10.0},
     )
     config.update(ConfigDict(fields))

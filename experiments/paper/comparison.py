@@ -1,4 +1,15 @@
-"""The paper's comparison table at 1 and 3 kHz, with the fast preset and two baselines that have no prior."""
+"""The paper's comparison table at 1 and 3 kHz, with the fast preset and two baselines that have no prior.
+
+  degraded  the input
+  inverse   no network: undo the estimated filter, down to −60 dB
+  exciter   no network: rectify the octave below the cutoff, and add its overtones
+  fast      our fast preset
+  warm      the warm start without guidance
+  informed  CQT-Diff+: the paper's sampler, given the true filter
+  babe      the paper's blind sampler
+
+These filters only weaken the highs and add no noise, so a lead of `inverse` or `fast` says little about the prior.
+"""
 
 import argparse
 import sys
@@ -43,7 +54,7 @@ def make_rows() -> dict[str, dict[str, methods.Method]]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = make_parser("comparison", __doc__, split="test", limit=None)
-    parser.epilog = f"The rows: {', '.join(make_rows())}."
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.add_argument("--filters", nargs="+", choices=LOWPASSES, default=LOWPASSES, help="default: both")
     parser.add_argument(
         "--system",

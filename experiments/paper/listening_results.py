@@ -1,4 +1,8 @@
-"""Analyse webMUSHRA's result files as the paper does: mushra.csv for ratings, and lss.csv for preferences."""
+"""Analyse webMUSHRA's result files as the paper does: mushra.csv for ratings, and lss.csv for preferences.
+
+Ratings give quartiles and paired t-tests, not corrected for multiple tests. Preferences give shares with exact binomial
+intervals.
+"""
 
 import argparse
 import collections

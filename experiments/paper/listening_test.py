@@ -1,4 +1,10 @@
-"""Build one of the paper's three listening tests for webMUSHRA."""
+"""Build one of the paper's three listening tests for webMUSHRA, with stimuli of up to 12 s at −23 LUFS.
+
+Copy OUTPUT/configs into webMUSHRA's folder, and open index.html?config=NAME.yaml.
+
+Unlike in the paper, `historical` also has the reference as a hidden item, and `preference` plays the original, A and B
+in a row, as webMUSHRA allows nothing else.
+"""
 
 import argparse
 import re
@@ -22,7 +28,11 @@ QUALITY = "Rate the overall audio quality of each item from 0 to 100."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser("python -m experiments.paper.listening_test", description=__doc__)
+    parser = argparse.ArgumentParser(
+        "python -m experiments.paper.listening_test",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     kinds = parser.add_subparsers(dest="kind", required=True)
 
     lowpass = kinds.add_parser("lowpass", help="MUSHRA on the outputs of the comparison experiment")

@@ -46,6 +46,7 @@ class Result(NamedTuple):
 
 def make_parser(name: str, description: str | None, *, split: str, limit: int | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(f"python -m experiments.paper.{name}", description=description, allow_abbrev=False)
+    parser.epilog = "It resumes when it is run again. Give --level for normalised music, since the scores depend on it."
     add = parser.add_argument
     add("data", type=Path, help="MAESTRO's folder, or any folder of clean recordings")
     add("-o", "--output", type=Path, default=Path("results", name), help="default: %(default)s")
