@@ -76,9 +76,10 @@ def _restore(arguments: argparse.Namespace) -> int:
             print(printable(line), file=sys.stderr)
         failed = len(work.refused)
         if work.jobs:
-            from babe_jax.commands.batch import Batch, Excerpt
+            with cli.starting_up():
+                from babe_jax.commands.batch import Batch, Excerpt
 
-            priors = load_chosen_priors(arguments)
+                priors = load_chosen_priors(arguments)
             excerpt = Excerpt(seconds, start) if seconds else None
             failed += Batch(work.jobs, options, excerpt, force=arguments.force).run(priors)
         if arguments.output == pipes.PIPE and not failed:

@@ -1,8 +1,10 @@
 """What every command shares."""
 
+import contextlib
+import gc
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from babe_jax.errors import BabeError
 from babe_jax.text import printable
@@ -20,6 +22,20 @@ def run(command: Callable[[], int | None]) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+@contextlib.contextmanager
+def starting_up() -> Iterator[None]:
+    """Spare the garbage collector the modules that are imported within. Searching them takes a fifth of a short run."""
+    if "jax" in sys.modules or not gc.isenabled():  # The process is another program's.
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def leave_if_interrupted(status: int) -> int:
