@@ -14,6 +14,8 @@ import importlib.util
 import os
 import sys
 import time
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +24,7 @@ from jax.experimental import topologies
 
 from babe_jax.commands import cli
 from babe_jax.errors import BabeError
+from babe_jax.networks.unet.network import CQTUNet
 from babe_jax.priors.load import load_prior
 from babe_jax.training.config import load_config
 from experiments.accelerators.cycles import cycles_by_kind
@@ -66,7 +69,9 @@ def _isolated() -> bool:
     return len(Path("/proc/net/route").read_text().splitlines()) <= 1
 
 
-def report(program: Program, chip: Chip, options: dict[str, Any] | None, saved: Path | None) -> float:
+def report(
+    program: Program, chip: Chip, options: dict[str, Any] | None, saved: Path | None, depths: Sequence[int] = ()
+) -> float:
     """Print the compiler's figures, and return the bytes that a chip must hold."""
     start = time.process_time()
     function, arguments = program
@@ -83,16 +88,25 @@ def report(program: Program, chip: Chip, options: dict[str, Any] | None, saved: 
     print(f"  memory: {sum(sizes.values()) / 1e9:.2f} GB;", ", ".join(f"{k} {v / 1e9:.2f}" for k, v in sizes.items()))
     print(f"  work: {cost['flops'] / 1e9:.1f} GFLOP, {cost['bytes accessed'] / 1e9:.2f} GB accessed")
     if options is None:  # With --quick's tiles the estimate is far from that of a real run.
-        cycles = cycles_by_kind(text)
-        shares = ", ".join(f"{kind} {count / cycles.total():.0%}" for kind, count in cycles.most_common(5))
-        print(f"  estimated time: {1e3 * cycles.total() / chip.clock_hz:.1f} ms; {shares}", flush=True)
+        print(f"  estimated time: {_times(cycles_by_kind(text), chip)}", flush=True)
+        if depths:
+            print(f"  scaled to the config's depths: {_times(cycles_by_kind(text, depths), chip)}", flush=True)
     return sum(sizes.values())
+
+
+def _times(cycles: Counter[str], chip: Chip) -> str:
+    shares = ", ".join(f"{kind} {count / cycles.total():.0%}" for kind, count in cycles.most_common(5))
+    return f"{1e3 * cycles.total() / chip.clock_hz:.1f} ms; {shares}"
 
 
 def compile_all(arguments: argparse.Namespace, flags: list[str]) -> int:
     config = load_config(arguments.config, flags)
     if arguments.small:
         config.unlock().prior.architecture = SMALL
+    depths: Sequence[int] = ()
+    if arguments.shallow:
+        depths = config.prior.architecture.get("depths", CQTUNet.depths)
+        config.unlock().prior.architecture = {**config.prior.architecture.to_dict(), "depths": (1,) * len(depths)}
     prepare_libtpu()
     builders = {name: functools.partial(PROGRAMS[name], config) for name in arguments.programs}
     if arguments.prior:
@@ -109,7 +123,7 @@ def compile_all(arguments: argparse.Namespace, flags: list[str]) -> int:
                 arguments.save and arguments.save / f"{program}.{name}.hlo",
             )
             try:
-                size = report(build(devices), chip, options, saved)
+                size = report(build(devices), chip, options, saved, depths)
             except jax.errors.JaxRuntimeError as error:
                 raise BabeError(f"{program} does not compile for {name}: {str(error)[:400]}") from error
             if size > chip.memory_bytes:
@@ -127,6 +141,7 @@ def main() -> int:
     parser.add_argument("--save", type=Path, metavar="FOLDER", help="keep each program's optimised HLO there")
     parser.add_argument("--quick", action="store_true", help="low effort and small tiles: minutes, not hours")
     parser.add_argument("--small", action="store_true", help="a small U-Net, at the config's length")
+    parser.add_argument("--shallow", action="store_true", help="full width and length, but one layer in each block")
     return cli.run(lambda: compile_all(*parser.parse_known_args()))
 
 
