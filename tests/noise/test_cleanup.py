@@ -78,13 +78,14 @@ def test_every_rate(rate):
     assert cleaned.audio.rate == rate and snr_db(music, audio) > 19
 
 
-def test_above_the_priors_band_hiss_goes_further_and_music_stays():
+def test_hiss_falls_evenly_over_the_top_band_and_music_there_stays():
     music, rate = notes(4.0, 44100), 44100
     time = np.arange(len(music)) / rate
     bell = (0.01 * np.sin(2 * np.pi * 13000 * time) * np.exp(-8 * (time % 1))).astype(np.float32)
     hiss = white(len(music), 20)
     audio = clean(music + bell + hiss, "on", rate)[1]
-    assert level_db(band(audio, 15000, 20000, rate)) < level_db(band(hiss, 15000, 20000, rate)) - 40
+    for edges in (8000, 10000), (15000, 20000):
+        assert level_db(band(audio, *edges, rate)) - level_db(band(hiss, *edges, rate)) == pytest.approx(-26, abs=1.5)
     assert snr_db(bell, band(audio, 12000, 14000, rate)) > 10
 
 

@@ -28,8 +28,7 @@ _LARGEST_SWELL = 4
 _PILOT_BOOST = 1.15  # The first estimate is too quiet wherever it is unsure.
 _LONG_SHARE = 0.7
 _ATTACK_RATIO = 8
-_TOP_HZ = (10300, 10600)
-"""The bundled priors end here. Higher up no new highs replace or hide what is left, so the filter is stricter."""
+_LEAST_GAIN = 0.05
 
 
 def look(recording: Recording) -> Floor | None:
@@ -49,11 +48,7 @@ def without_hiss(audio: Tape, floor: Floor) -> tuple[Tape, Hiss]:
     noisy = normalise(audio)
     before = noisy.level * np.sqrt(floor.power)
     cleaned = noisy.repaired(MARGIN_FRAMES, lambda block: suppress_hiss(block, audio.rate, floor))
-    return cleaned, Hiss(floor.hz, before, before * least_gain(floor.hz))
-
-
-def least_gain(hz: np.ndarray) -> np.ndarray:
-    return 10 ** (np.interp(hz, _TOP_HZ, (-26, -46)).astype(np.float32) / 20)
+    return cleaned, Hiss(floor.hz, before, before * _LEAST_GAIN)
 
 
 def suppress_hiss(audio: np.ndarray, rate: int, floor: Floor) -> np.ndarray:
@@ -76,8 +71,7 @@ def suppress_hiss(audio: np.ndarray, rate: int, floor: Floor) -> np.ndarray:
             pilot[channel] += synthesise(noisy(channel, size) * gain)
 
     ratio = {size: _power(analyse(row, size) for row in pilot) / (len(audio) * noise[size]) for size in noise}
-    least = {size: least_gain(np.fft.rfftfreq(size, 1 / rate)) for size in noise}
-    gains = {size: np.maximum(1 - 1 / (1 + _PILOT_BOOST * ratio[size]), least[size]) for size in noise}
+    gains = {size: np.maximum(1 - 1 / (1 + _PILOT_BOOST * ratio[size]), _LEAST_GAIN) for size in noise}
     share = _long_share(ratio[short], 2 * long // short)
     cleaned = np.empty_like(audio)
     for channel in channels:
@@ -96,9 +90,6 @@ def _noise_in(power: np.ndarray, hz: np.ndarray, floor: Floor) -> np.ndarray:
         return noise
     # An attack may reach into the lower of those bands. A swell raises the upper ones too.
     lower, upper = (power[:, bins] @ (1 / noise[bins]) / len(bins) for bins in np.array_split(bare, 2))
-    if np.interp(np.linspace(0.6, 1, 20) * _TOP_HZ[0], floor.hz, floor.bare).mean() > 0.8:
-        # The music has died out lower down, so what comes and goes up here is most likely noise.
-        noise *= np.interp(hz, _TOP_HZ, (1, _LARGEST_SWELL))
     return noise * np.clip(np.minimum(lower, upper), 1, _LARGEST_SWELL)[:, None]
 
 
