@@ -31,8 +31,6 @@ MOST_STEPS = 8
 FIRST_CEILING, LAST_CEILING = 0.3, 1e-5
 """The noise's largest variance after the first step and before the last, relative to the music's."""
 PROJECTIONS = 3
-WORN_LIFT = 2.0
-"""Noise hides most of a filter's slope, and the prior then takes the music for duller than it is."""
 _LEAST_RESPONSE = 1e-6
 _SPILL_BINS = 24
 _LOBE_BINS, _STEEPEST_DB = 3, 18.0
@@ -62,11 +60,11 @@ def default_steps(focus: float) -> int:
 
 def ancestral(
     denoiser: ColouredDenoiser, noisy: Parts, variance: Map, white: Parts, steps: int
-) -> tuple[Parts, Posterior, Posterior]:
-    """Lower the noise under a falling ceiling. Returns the last point, its posterior, and the first posterior."""
+) -> tuple[Posterior, Posterior]:
+    """Lower the noise under a falling ceiling. Returns the last posterior and the first."""
     first = denoiser(noisy, variance)
     if steps == 1:
-        return noisy, first, first
+        return first, first
     ceilings = jnp.geomspace(FIRST_CEILING, LAST_CEILING, steps + 1)[1:-1]
 
     def step(index: jax.Array, carry: tuple[Parts, Map, Posterior]) -> tuple[Parts, Map, Posterior]:
@@ -76,23 +74,23 @@ def ancestral(
         # Other bins of the same noise, which blocks that overlap and channels that are alike then still share.
         fresh = jnp.roll(white, 52 * (index + 1), 2)
         spread = jnp.sqrt((1 - share) ** 2 * posterior.variance + (1 - share) * lower)
-        noisy = (posterior.gain + share * (1 - posterior.gain)) * noisy + spread * fresh
+        noisy = posterior.mean + share * (noisy - posterior.mean) + spread * fresh
         return noisy, lower, denoiser(noisy, lower)
 
-    noisy, _, last = jax.lax.fori_loop(0, steps - 1, step, (noisy, variance, first))
-    return noisy, last, first
+    *_, last = jax.lax.fori_loop(0, steps - 1, step, (noisy, variance, first))
+    return last, first
 
 
-def draw(noisy: Parts, posterior: Posterior, white: Parts, focus: float, length: int) -> Parts:
+def draw(posterior: Posterior, white: Parts, focus: float, length: int) -> Parts:
     """A sample whose magnitudes are moved towards the expected ones, by Griffin and Lim's projections.
 
     These also give each expected partial a phase that holds from frame to frame, and keep an attack sharp.
     """
-    gain, variance = posterior
-    parts = gain * noisy + (1 - focus * gain) * jnp.sqrt(variance) * white
+    mean, variance, gain = posterior
+    parts = mean + (1 - focus * gain) * jnp.sqrt(variance) * white
     if not focus:
         return parts
-    expected = gain**2 * power(noisy) + variance
+    expected = power(mean) + variance
 
     def project(_: jax.Array, parts: Parts) -> Parts:
         parts = analyse(synthesise(parts, length), WINDOW)
@@ -117,9 +115,9 @@ def extend(
     missing = jnp.maximum(observation.missing, (observation.response < _LEAST_RESPONSE) | _too_steep(response))
     variance = jnp.where(missing > 0, UNHEARD, jnp.clip(observation.noise / (scale * response) ** 2, 1e-12, UNHEARD))
     heard = variance < UNHEARD
-    noisy, last, first = ancestral(posterior, heard * observed / response, variance, noise, steps)
-    last = last._replace(variance=last.variance * (1 + worn * (WORN_LIFT - 1) * (1 - heard * first.gain)))
-    restored, cleaned = draw(noisy, last, noise, focus, length), jnp.where(heard, first.gain, 1 - worn) * observed
+    last, first = ancestral(posterior, heard * observed / response, variance, noise, steps)
+    restored = draw(last, noise, focus, length)
+    cleaned = jnp.where(heard, response * first.mean, (1 - worn) * observed)
     # What is already right stays untouched.
     lacking = jnp.maximum(missing, jnp.minimum(4 * jnp.abs(1 - response), 1))
     return Drawn(*(scale * synthesise(each, length) for each in (restored, lacking * (restored - cleaned))))

@@ -31,12 +31,13 @@ def test_samples_have_the_gaussian_posteriors_mean_and_variance(steps, noise):
     power, observed = 0.2, 0.3
 
     def wiener(noisy, variance):
-        return Posterior(power / (power + variance), power * variance / (power + variance))
+        gain = power / (power + variance)
+        return Posterior(gain * noisy, gain * variance, gain)
 
     white, variance = jax.random.normal(KEY, (2, 100, 1024)) / np.sqrt(2), jnp.full((100, 1024), noise)
-    noisy, last, _ = coloured.ancestral(wiener, jnp.full_like(white, observed), variance, white, steps)
-    drawn, (gain, spread) = coloured.draw(noisy, last, white, 0.0, 0), wiener(None, noise)
-    assert drawn.mean() == pytest.approx(gain * observed, abs=0.003)
+    last, _ = coloured.ancestral(wiener, jnp.full_like(white, observed), variance, white, steps)
+    drawn, (mean, spread, _) = coloured.draw(last, white, 0.0, 0), wiener(observed, noise)
+    assert drawn.mean() == pytest.approx(mean, abs=0.003)
     assert 2 * drawn.var() == pytest.approx(spread, rel=0.02)
 
 
@@ -59,8 +60,7 @@ def test_a_known_filter_is_undone_where_the_music_survived_and_never_beyond(musi
     noise = 1e-3 * np.random.default_rng(0).standard_normal(LENGTH)
     result, noise = (band(each, 6000, RATE, RATE) for each in (restored(muffled + noise, 1e-3), noise))
     assert level_db(result) < level_db(clean)
-    if (leak := abs(np.corrcoef(result, noise)[0, 1])) >= 0.05:
-        pytest.xfail(f"the prior's gain lets a trace of the buried band's noise through: a correlation of {leak:.2f}")
+    assert abs(np.corrcoef(result, noise)[0, 1]) < 0.05
 
 
 def test_blind_sampling_under_vmap_keeps_the_lows_and_follows_the_key(music, clean):

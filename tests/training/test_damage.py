@@ -61,3 +61,16 @@ def test_the_training_noise_is_white_for_a_share_of_the_examples_and_otherwise_h
     assert np.ptp(told) == 0 and (told == true).all()
     db = np.log(draw(0.4)[0]) / NEPERS_PER_DB
     assert db[:, 800:].mean() > db[:, 20:40].mean() + 20
+
+
+def test_the_noise_that_hides_a_band_does_not_give_away_its_level():
+    bright, high = np.ones((20, 1024), np.float32), slice(700, None)
+    dull = bright * np.where(np.arange(1024) < 500, 1, 1e-2).astype(np.float32)
+    draw = jax.jit(jax.vmap(lambda key, music: draw_colour(key, 0.4, music, RATE)[1][:, high], (0, None)))
+    over_bright, over_dull = (
+        np.asarray(draw(jax.random.split(jax.random.key(0), 64), each)) for each in (bright, dull)
+    )
+    hidden = over_bright > 10
+    assert hidden.mean() > 0.5
+    # Only a codec's holes, which the estimator finds too, depend on the music.
+    assert np.mean(over_bright[hidden] == over_dull[hidden]) > 0.97

@@ -21,10 +21,12 @@ FAINTEST, UNHEARD = 1e-9, 1e4
 
 
 class Posterior(NamedTuple):
-    """Each clean coefficient, given the noisy spectrogram, has the mean gain·noisy and this variance."""
+    """Of each clean coefficient, given the noisy spectrogram."""
 
-    gain: Map
+    mean: Parts
     variance: Map
+    gain: Map
+    """The share of the noisy coefficient that the mean keeps."""
 
 
 class SpectralNet(Network):
@@ -50,14 +52,11 @@ class SpectralNet(Network):
         noisy = features.analyse(scaled * total, WINDOW)
         known = np.arange(BINS) < KNOWN_BINS
         variance = jnp.where(known, jnp.minimum(sigma**2, UNHEARD / 2), UNHEARD)
-        gain, spread = self.posterior(noisy, jnp.broadcast_to(variance, noisy.shape[1:]))
-        # By Tweedie's formula the gain is near spread / variance. Far under the noise the loss hardly holds it there,
-        # and what leaks through would grow from step to step.
-        gain = jnp.minimum(gain, 1.5 * spread / variance.clip(FAINTEST))
+        mean = self.posterior(noisy, jnp.broadcast_to(variance, noisy.shape[1:])).mean
         # Hardly any training audio reaches the top bins. They get a fixed Wiener gain, and so does the Nyquist bin.
         top = TOP_POWER / (TOP_POWER + sigma**2)
         # F = (D − c_skip·x) / c_out, from the part that D removes, which keeps it exact at small σ.
-        removed = (1 - top) * scaled * total + features.synthesise((top - gain) * noisy * known, len(scaled))
+        removed = (1 - top) * scaled * total + features.synthesise((top * noisy - mean) * known, len(scaled))
         return sigma * scaled - total / sigma * removed
 
     @nn.compact
@@ -67,12 +66,14 @@ class SpectralNet(Network):
         log_noise = jnp.log(variance) - TILT
         whitened = noisy * jnp.where(variance < UNHEARD, jax.lax.rsqrt(variance), 0)
         ratio = features.power(whitened)
-        steady = features.power(sum(features.aligned_neighbours(whitened), whitened)) / 12
+        held = jax.lax.optimization_barrier(sum(features.aligned_neighbours(whitened), whitened))
+        steady = features.power(held) / 12
         now, around, steady = (jnp.log1p(each) for each in (ratio, smooth(ratio, 5, 0), steady))
         heard = nn.sigmoid(2.5 * around - 3.5)
         now, around, steady, heard, log_noise = jax.lax.optimization_barrier((now, around, steady, heard, log_noise))
         level = heard * (around + log_noise)
-        partials, fits = expected_partials(around + log_noise, heard, self.sample_rate / WINDOW, self.dtype)
+        bin_hz = self.sample_rate / WINDOW
+        partials, fits = expected_partials(now + log_noise, around + log_noise, heard, bin_hz, self.dtype)
         noise = jnp.clip(log_noise, -12, 7) / 6
         maps = [level / 3, (now - around) / 1.5, steady - around, 2 * heard - 1, *partials]
         maps = jax.lax.optimization_barrier(maps)
@@ -92,4 +93,10 @@ class SpectralNet(Network):
         first = heard * around - (1 - heard) * nn.softplus(log_noise - envelope + 2)
         log_snr = first + Head(self.dtype)(tokens, maps)
         correction = Head(self.dtype, detailed=False)(tokens, maps[1:4])
-        return Posterior(nn.sigmoid(log_snr + correction), variance * nn.sigmoid(log_snr))
+        # By Tweedie's formula the gain is near the Wiener gain. Far under the noise the loss hardly holds it there.
+        wiener = nn.sigmoid(log_snr)
+        gain = jnp.minimum(nn.sigmoid(log_snr + correction), 1.5 * wiener)
+        # A partial that holds can be averaged with its neighbours in time, as if the window were longer.
+        share = jnp.tanh(Head(self.dtype, detailed=False)(tokens, maps[1:3]))
+        steadying = jnp.sqrt(variance) * features.limit(held / (len(features.LAGS) + 1) - whitened)
+        return Posterior(gain * (noisy + share * steadying), variance * wiener, gain)

@@ -25,7 +25,7 @@ from babe_jax.restoration.survey import read_faded, survey
 PASSAGES = 3
 LOWEST_HZ, LEAST_TOP_HZ = 100, 1000
 SPECIALISTS_HZ = 3400
-GENERALIST, DECISIVE = "ensemble", 0.98
+GENERALIST, DECISIVE = "ensemble", 0.995
 """A longer window lowers the error on music of any kind, so this prior stands trial for the coloured one."""
 
 

@@ -18,9 +18,6 @@ from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.tapes import combined
 from babe_jax.sampling import coloured
 
-NOISE_SHARE = 0.63
-"""Of the estimated power. Music that is taken for noise dulls all the highs above it, so the prior is told less."""
-
 
 def look(recording: Recording) -> list[Stretch] | None:
     options = recording.options
@@ -72,7 +69,7 @@ def _changes(
     prior, estimator = models
     local, focus = damage.local(estimator, y), prior.settings.focus
     response = coloured.on_bins(response)
-    noise = jnp.maximum(NOISE_SHARE * local.noise, fill * (1 - noisy) * coloured.spill(y, response))
+    noise = jnp.maximum(local.noise, fill * (1 - noisy) * coloured.spill(y, response))
     observation = coloured.Observation(y, response, noise, fill * (local.holes > 0.5))
     drawn = coloured.extend(as_denoiser(prior), observation, white, coloured.default_steps(focus), focus, noisy)
     return jnp.stack([drawn.highs, noisy * (y + drawn.highs - drawn.audio)])

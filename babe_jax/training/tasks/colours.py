@@ -16,7 +16,7 @@ WHITE_DB = (-72.0, 30.0)
 UNHEARD_DB = 41.0
 MISJUDGED_DB = 1.8
 """The RMS error of the σ that the network is told, since that of a recording is only estimated."""
-_BANDS = 64
+_BANDS, _LOUD_BINS = 64, 96
 
 
 class _Dice:
@@ -56,7 +56,8 @@ def draw_colour(key: jax.Array, position: jax.Array, power: Map, rate: int) -> t
     clicks = jnp.repeat(fast[1, :, :3].ravel()[:frames, None] > 1.8, BINS, 1) & dice.chance(0.1)
     tones = (jnp.abs(np.arange(BINS) - dice.geometric(2, 800)) < 3) & dice.chance(0.1)
     db += (clicks | tones) * dice.uniform(5, 40)
-    db = jnp.maximum(db, music_db + 3 * swell + jnp.where(dice.chance(0.3), dice.uniform(-35, -8), -200))
+    loudness_db = 10 * jnp.log10(power[:, :_LOUD_BINS].mean(1, keepdims=True) + 1e-4)
+    db += dice.chance(0.15) * dice.uniform(0, 0.7) * (loudness_db - loudness_db.mean())
 
     share = (position - WHITE_SHARE) / (1 - WHITE_SHARE)
     cutoff = jnp.interp(share, np.array([0, 0.12, 0.45, 0.8, 0.94, 1]), np.log2(np.array([0.6, 1.6, 3.5, 7, 12, 24])))
@@ -64,12 +65,13 @@ def draw_colour(key: jax.Array, position: jax.Array, power: Map, rate: int) -> t
     slope = jnp.where(wall, dice.geometric(300, 5000), dice.geometric(8, 90))
     rise = slope * jax.nn.softplus(8 * (octaves - cutoff) / jnp.where(wall, 0.01, 1)) * jnp.where(wall, 0.01, 1) / 8
     db += rise + jnp.where(dice.chance(0.15), 24 * jnp.maximum(np.log2(0.1) + dice.uniform(0, 2) - octaves, 0), 0)
+    # A codec's noise follows what is heard. Under a slope it would give away the level of what is not.
+    db = jnp.maximum(db, music_db + 3 * swell + jnp.where(dice.chance(0.3), dice.uniform(-35, -8), -200))
     # A codec or a gate drops the faint patches, and more of them higher up.
     faint = 0.1 * (bands_db.mean(0) @ spreading(_BANDS) - music_db) + patches
     holes = faint + dice.uniform(0.5, 2.5) * (octaves - cutoff) > dice.uniform(-1.5, 1)
-    # An estimate gives up on the band in which the noise has buried the music.
-    buried = jnp.mean(db - music_db, 0) > dice.uniform(0, 45)
-    buried = jax.lax.cummin(buried.astype(int), reverse=True) > 0
+    # An estimate gives up somewhere on the slope. Where it does must not depend on the music.
+    buried = (rise > dice.uniform(3, 70)) & dice.chance(0.8)
     db = jnp.where((holes & dice.chance(0.25)) | buried, UNHEARD_DB, jnp.minimum(db, UNHEARD_DB))
     # Halfway through sampling, the noise has a ceiling.
     db = jnp.minimum(db, jnp.where(dice.chance(0.12), dice.uniform(-60, 0), UNHEARD_DB))
