@@ -18,6 +18,7 @@ from babe_jax.commands import cli
 from babe_jax.evaluation import listeners, metrics
 from babe_jax.evaluation.degradations import FILTERS, Lowpass
 from babe_jax.evaluation.folders import read_mono
+from babe_jax.evaluation.scores import score_response
 from experiments.benchmark.damage import RMS
 
 PRIORS = {"piano": "piano", "guitar": "piano"} | dict.fromkeys(("choir", "orchestra", "soprano", "violin"), "ensemble")
@@ -45,13 +46,12 @@ def score(folder: Path, lowpass: Lowpass) -> dict[str, float]:
         truth = read_mono(folder / f"{clip}.flac", RATE)[0][: SECONDS * RATE]
         truth = truth * RMS / truth.std()
         result, _, found = restore_audio(lowpass.apply(truth, RATE), RATE, prior=prior)
-        filters = lowpass.response(RATE, len(found.hz)), 10 ** (found.response_db / 20)
         rows.append(
             listeners.opinions(truth, result, RATE, listeners.installed())
             | {
                 "lsd": metrics.log_spectral_distance(truth, result),
                 "timing": metrics.compare_bands(truth, result, RATE, lowpass.cutoff_hz).timing,
-                "filter_db": metrics.response_distance_db(*filters, found.hz),
+                "filter_db": score_response(lowpass, 10 ** (found.response_db / 20), RATE)["filter_db"],
             }
         )
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
