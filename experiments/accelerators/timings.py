@@ -1,12 +1,9 @@
 """The parts of `benchmark` that run the paper's network, with the reference vectors' seeded weights."""
 
 import sys
-import time
 from pathlib import Path
-from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 import babe_jax
@@ -14,6 +11,7 @@ from babe_jax.api import STEPS
 from babe_jax.priors.prior import Prior
 from babe_jax.priors.torch.authors import prior_from_tensors
 from babe_jax.sampling import fit, guidance
+from experiments.rates import matmul_rate, timed
 from tests.measures import relative_error
 from tests.seeded_weights import seeded_tensors
 
@@ -24,23 +22,6 @@ FLOP = 4372e9
 AUTHORS_SHARE, AUTHORS_SECONDS = 0.39, 43 * 60
 EVALUATIONS = 2 * STEPS["paper"] - 1
 TIMED_STEPS = 2
-
-
-def timed(function: Any, *arguments: Any, runs: int = 1) -> tuple[float, float, Any]:
-    """The seconds to compile, those of the quickest run, and the result."""
-    start = time.perf_counter()
-    program, times = jax.jit(function).lower(*arguments).compile(), []
-    compiling = time.perf_counter() - start
-    for _ in range(runs):
-        start = time.perf_counter()
-        result = jax.block_until_ready(program(*arguments))
-        times.append(time.perf_counter() - start)
-    return compiling, min(times), result
-
-
-def matmul_rate() -> float:
-    matrices = [jnp.ones((size, size)) for size in (1024, 2048, 3072)]
-    return max(2 * len(matrix) ** 3 / timed(jnp.matmul, matrix, matrix, runs=3)[1] for matrix in matrices)
 
 
 def forward_and_vjp(prior: Prior, vectors: dict[str, np.ndarray], passes: int) -> float:

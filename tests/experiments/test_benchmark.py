@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 
@@ -7,7 +8,7 @@ import pytest
 import soundfile
 import soxr
 
-from experiments import restore_speed
+from experiments import restore_profile, restore_speed
 from experiments.benchmark import clips, run, scoring
 from experiments.benchmark.cases import make_cases
 from experiments.benchmark.damage import DAMAGES, RATE
@@ -113,3 +114,13 @@ def test_the_speed_benchmark_runs_each_checkouts_own_command(tmp_path, monkeypat
     assert (tmp_path / "calls").read_text().splitlines() == calls
     table = capsys.readouterr().out
     assert [table.count(words) for words in ("with nothing compiled", "times as fast", "times as long")] == [2, 1, 1]
+
+
+def test_the_profile_names_the_costly_stages_and_its_shares_add_up(capsys, monkeypatch):
+    monkeypatch.setattr(restore_profile, "_BLOCKS", 1)
+    monkeypatch.setattr(restore_profile, "matmul_rate", lambda: 1e11)
+    assert restore_profile.main(["--seconds", "3"]) == 0
+    table = capsys.readouterr().out
+    shares = [int(share) for share in re.findall(r"(\d+)% *\|", table)]
+    assert "regenerate" in table and abs(sum(shares) - 100) <= len(shares) / 2
+    assert 1 < float(re.search(r"([\d.]+) GFLOP and", table)[1]) < 100
