@@ -38,6 +38,7 @@ def get_config() -> ConfigDict:
             "measured_clips": 256,
             "threads": 1,
         },
+        mixed=0.35,  # This share of the training crops is a mixture of two.
         noise={"sigma_min": 2e-5, "sigma_max": 2.0},
         train={
             "steps": 6400,

@@ -15,6 +15,8 @@ from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, TILT, WINDOW, M
 
 SURE_DB = 2.0
 """Attenuations under this are mostly the uncertainty of where the filter starts, and shrink to nothing."""
+HEDGE = 0.5
+"""Under noise a steep filter looks like dull music, and is read too shallow. This share of its error is added."""
 DOUBT = 0.4
 """A frequency is given up where its music is this likely to be unheard."""
 CAUTION = 1.5
@@ -125,7 +127,9 @@ def pooled(passages: Lasting, weights: Any) -> Lasting:
 def response_db_of(reading: Lasting, xp: Any = np) -> Any:
     """The lowpass. Where no music is heard, it is at least as deep as the level of what is there requires."""
     ceiling_db = (xp.log(reading.power / reading.power.mean() + 1e-30) - TILT) / NEPERS_PER_DB + BRIGHTEST_DB
-    db = xp.minimum(reading.response_db, xp.where(beyond_music(reading.dead, xp), xp.minimum(ceiling_db, 0), 0))
+    hedge = HEDGE * (1 + xp.tanh(reading.noisy / 2)) / 2
+    db = reading.response_db - hedge * xp.clip(-reading.response_db, 0, reading.error_db)
+    db = xp.minimum(db, xp.where(beyond_music(reading.dead, xp), xp.minimum(ceiling_db, 0), 0))
     return db * db**2 / (db**2 + SURE_DB**2)
 
 

@@ -31,6 +31,8 @@ MOST_STEPS = 8
 FIRST_CEILING, LAST_CEILING = 0.3, 1e-5
 """The noise's largest variance after the first step and before the last, relative to the music's."""
 PROJECTIONS = 3
+SOFTENING = 0.3
+"""Unheard power is mostly under its mean, so even magnitudes at that mean are too loud. Focus takes this share off."""
 _LEAST_RESPONSE = 1e-6
 _SPILL_BINS = 24
 _LOBE_BINS, _STEEPEST_DB = 3, 18.0
@@ -90,7 +92,7 @@ def draw(posterior: Posterior, white: Parts, focus: float, length: int) -> Parts
     parts = mean + (1 - focus * gain) * jnp.sqrt(variance) * white
     if not focus:
         return parts
-    expected = power(mean) + variance
+    expected = power(mean) + (1 - SOFTENING * focus * (1 - gain)) * variance
 
     def project(_: jax.Array, parts: Parts) -> Parts:
         parts = analyse(synthesise(parts, length), WINDOW)

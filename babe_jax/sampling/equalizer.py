@@ -3,6 +3,14 @@
 The recording is first matched to the long-term average spectrum (LTAS) of clean music, and a curve is fitted to what
 is left. Its parameters are five rising frequencies, "hz", and the four "slopes" between them in dB per octave. The
 gain is 0 dB at the middle one, and falls steeply beyond the outer two.
+
+The level, schedule, guidance and observation noise are the authors' for the voice, and otherwise theirs for the piano,
+scaled with σ_data. The restore command differs from their code in these ways:
+
+- The matching is measured on one passage, cuts by 20 dB at most, and does not raise steady noise.
+- Each fit takes all 100 steps and keeps its best curve, because the slopes never settle at their learning rate.
+- The fit ignores the estimate's level, or the audio would grow louder with each step.
+- Each block's fit starts from that passage's curve, which is the one reported. Blocks share 0.25 s, not a tenth.
 """
 
 import functools

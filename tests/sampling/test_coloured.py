@@ -82,6 +82,5 @@ def test_generated_audio_has_the_level_of_music(generated):
     assert 0.005 < generated.std() < 0.2
 
 
-@pytest.mark.xfail(strict=True, reason="only bright sources reach 20 kHz, so white noise up to there implies them")
 def test_generated_audio_has_the_spectrum_of_music(generated):
     assert level_db(band(generated, 50, 2000, RATE)) > level_db(band(generated, 8000, 20000, RATE)) + 15

@@ -8,6 +8,7 @@ from babe_jax.networks.compact.features import power
 from babe_jax.networks.spectral.grid import NEPERS_PER_DB, WINDOW
 from babe_jax.training.damage import chain, records, transfers
 from babe_jax.training.damage.signals import HZ, filtered
+from babe_jax.training.data.variety import mixed
 from babe_jax.training.tasks.coloured import inner_frames, own_band
 from babe_jax.training.tasks.colours import WHITE_SHARE, draw_colour
 from tests.measures import band, relative_error
@@ -74,3 +75,13 @@ def test_the_noise_that_hides_a_band_does_not_give_away_its_level():
     assert hidden.mean() > 0.5
     # Only a codec's holes, which the estimator finds too, depend on the music.
     assert np.mean(over_bright[hidden] == over_dull[hidden]) > 0.97
+
+
+def test_a_mixture_holds_both_crops_and_ends_where_the_narrower_does():
+    rng = np.random.default_rng(0)
+    wide, narrow = rng.standard_normal(len(MUSIC)), band(rng.standard_normal(len(MUSIC)), 0, 12000, RATE)
+    both = mixed(np.float32(wide), np.float32(narrow), RATE, rng)
+    known = jax.jit(lambda audio: own_band(power(inner_frames(audio))))(both)
+    assert 11000 < known.sum() * RATE / WINDOW < 12500
+    assert min(np.corrcoef(both, each)[0, 1] for each in (wide, narrow)) > 0.25
+    assert both.std() == pytest.approx(wide.std(), rel=1e-3)

@@ -16,6 +16,9 @@ from babe_jax.networks.spectral.layers import Backbone, Head
 
 BANDS = 64
 KNOWN_BINS, TOP_POWER = 930, 1e-6
+MARGIN = 1.04
+"""White noise is told as so much stronger. Over a wide band the network hears music in an excess of 1%, and a solver
+would feed such an excess until it is a loud hiss."""
 FAINTEST, UNHEARD = 1e-9, 1e4
 """The range of the noise's variance, relative to the music's. At the upper end, the observation is ignored."""
 
@@ -51,7 +54,7 @@ class SpectralNet(Network):
         total = jnp.hypot(sigma, 1.0)
         noisy = features.analyse(scaled * total, WINDOW)
         known = np.arange(BINS) < KNOWN_BINS
-        variance = jnp.where(known, jnp.minimum(sigma**2, UNHEARD / 2), UNHEARD)
+        variance = jnp.where(known, jnp.minimum(MARGIN * sigma**2, UNHEARD / 2), UNHEARD)
         mean = self.posterior(noisy, jnp.broadcast_to(variance, noisy.shape[1:])).mean
         # Hardly any training audio reaches the top bins. They get a fixed Wiener gain, and so does the Nyquist bin.
         top = TOP_POWER / (TOP_POWER + sigma**2)
@@ -97,6 +100,6 @@ class SpectralNet(Network):
         wiener = nn.sigmoid(log_snr)
         gain = jnp.minimum(nn.sigmoid(log_snr + correction), 1.5 * wiener)
         # A partial that holds can be averaged with its neighbours in time, as if the window were longer.
-        share = jnp.tanh(Head(self.dtype, detailed=False)(tokens, maps[1:3]))
+        share = nn.sigmoid(3 * Head(self.dtype, detailed=False)(tokens, maps[1:3]) - 2)
         steadying = jnp.sqrt(variance) * features.limit(held / (len(features.LAGS) + 1) - whitened)
         return Posterior(gain * (noisy + share * steadying), variance * wiener, gain)

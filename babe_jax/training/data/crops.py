@@ -21,6 +21,10 @@ class Crops:
         self.corpus, self.tracks, self.rate, self.length = corpus, tracks, rate, length
         self._ends = np.cumsum([track.weight for track in tracks])
 
+    @property
+    def for_training(self) -> bool:
+        return self.tracks is self.corpus.splits.training
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         cause = "silent"
         for _ in range(ATTEMPTS):

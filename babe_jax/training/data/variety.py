@@ -1,16 +1,18 @@
-"""More music from the same recordings: other speeds and other tones."""
+"""More music from the same recordings: other speeds, other tones and mixtures."""
 
 import copy
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from babe_jax.training.data.crops import Crops
 
 SPEED_OCTAVES = (-0.22, 0.3)
 """More often faster than slower, which also carries a codec's edge upwards."""
 TILT_DB_PER_OCTAVE, BUMPS_DB = 0.7, 2.0
+MIXED_DB = (-12.0, 0.0)
 _KNOTS_HZ = np.geomspace(50, 20000, 10)
+_EMPTY_DB, _EDGE_HZ = -100.0, 200.0
 
 
 def varied(crops: Crops, rng: np.random.Generator) -> np.ndarray:
@@ -23,3 +25,16 @@ def varied(crops: Crops, rng: np.random.Generator) -> np.ndarray:
     size = fft.next_fast_len(len(audio), real=True)
     gains = np.interp(fft.rfftfreq(size, 1 / crops.rate), _KNOTS_HZ, 10 ** (knots_db / 20)).astype(np.float32)
     return fft.irfft(fft.rfft(audio, size) * gains, size)[: len(audio)]
+
+
+def mixed(first: np.ndarray, second: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Both at once, at the level of the first. It ends where the narrower one does, which would else leave a step."""
+    both = first + second * (first.std() / second.std() * 10 ** (rng.uniform(*MIXED_DB) / 20))
+    hz, top_hz = fft.rfftfreq(len(both), 1 / rate), min(_top_hz(first, rate), _top_hz(second, rate))
+    both = fft.irfft(fft.rfft(both) * np.clip((top_hz - hz) / _EDGE_HZ, 0, 1), len(both))
+    return (both * (first.std() / (both.std() + 1e-12))).astype(np.float32)
+
+
+def _top_hz(audio: np.ndarray, rate: int) -> float:
+    power = np.abs(fft.rfft(audio * signal.windows.hann(len(audio)))) ** 2
+    return np.flatnonzero(power >= power.mean() * 10 ** (_EMPTY_DB / 10))[-1] * rate / len(audio)

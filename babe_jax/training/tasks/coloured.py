@@ -50,7 +50,7 @@ def loss(
     clean = inner_frames(example / network.sigma_data)
     known = own_band(power(clean))
     told, variance = draw_colour(colour_key, position, power(clean), network.sample_rate)
-    told = jnp.where(known > 0, told, UNHEARD)
+    # The noise goes on above the file's own band. Ending it there would tell which source the music is from.
     noisy = clean + jnp.sqrt(variance) * inner_frames(jax.random.normal(noise_key, example.shape))
     noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNHEARD, noisy, 0), told))
     posterior: Any = network.apply({"params": weights}, noisy, told, method="posterior")

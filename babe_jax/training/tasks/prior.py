@@ -22,7 +22,7 @@ from babe_jax.sampling import edm
 from babe_jax.training.cost import cpu_warning
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
-from babe_jax.training.data.variety import varied
+from babe_jax.training.data.variety import mixed, varied
 from babe_jax.training.hosts import say
 from babe_jax.training.tasks import coloured
 from babe_jax.training.tasks.base import Model, Task
@@ -80,9 +80,11 @@ class PriorTask(Task):
         return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
 
     def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
-        return (varied(crops, rng) if self.network.coloured else crops.augmented(rng)) * np.float32(
-            self.settings["gain"]
-        )
+        draw = varied if self.network.coloured else Crops.augmented
+        audio, share = draw(crops, rng), self.config.get("mixed", 0) * crops.for_training
+        if share and rng.random() < share:
+            audio = mixed(audio, draw(crops, rng), self.sample_rate, rng)
+        return audio * np.float32(self.settings["gain"])
 
     def loss(
         self, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
