@@ -3,7 +3,15 @@
 python -m experiments.benchmark.run CLIPS
 python -m experiments.benchmark.run CLIPS --rows default --flags "horn=--equalize" --system theirs=FOLDER
 
+  input     the damaged audio
+  ffmpeg    FFmpeg's adeclick, afftdn and aexciter, told the kind of damage and its cutoff
+  no-prior  our repairs and classical noise removal, without new highs: --prior piano --strength 0
+  paper     --preset paper
+  default   the default command
+
 The rows that are named are run anew. The table also shows those that earlier runs scored on the same inputs.
+Results are aligned in time and scored up to 16 kHz, where most of the sources end. To tell two rows apart, read the
+tables of changes, whose intervals are paired by clip.
 """
 
 import argparse
