@@ -14,14 +14,14 @@ from PIL import Image, ImageDraw, ImageFont
 from experiments.music_prior.sources import read_sources
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SINGER, SINGER_START, SINGER_SECONDS = "tamagno-otello", 40, 10
+SINGER = "kanewsky-omar"
 """A record that the estimator has not trained on."""
 TITLE_HEIGHT, WIDTH = 70, 2100
 
 
-def report_picture(source: Path, folder: Path, *flags: str) -> Image.Image:
+def report_picture(source: Path, folder: Path) -> Image.Image:
     stem = source.stem
-    words = [source, "-o", folder / f"{stem}.wav", "--report", *flags]
+    words = [source, "-o", folder / f"{stem}.wav", "--report"]
     subprocess.run([sys.executable, "-m", "babe_jax.restore", *words], check=True, timeout=600)
     return Image.open(folder / f"{stem}.png").convert("RGB")
 
@@ -33,10 +33,10 @@ def main() -> None:
     arguments = parser.parse_args()
     sung = arguments.sources / next(source for source in read_sources() if source.name == SINGER).blobs[0]
     with tempfile.TemporaryDirectory() as name:
-        folder, excerpt = Path(name), (f"--start={SINGER_START}", f"--excerpt={SINGER_SECONDS}")
+        folder = Path(name)
         panels = {
             "A piano, cut at 1.5 kHz": report_picture(EXAMPLES / "muffled.flac", folder),
-            "Francesco Tamagno, on a record of 1903": report_picture(sung, folder, *excerpt),
+            "Meyer Kanewsky, on a record of 1919": report_picture(sung, folder),
             "A marimba band, on a record of 1917": report_picture(EXAMPLES / "marimba_band_1917.flac", folder),
         }
     pictures = list(panels.values())
