@@ -44,4 +44,7 @@ class Linear(nn.Module):
     @nn.compact
     def __call__(self, inputs: jax.Array) -> jax.Array:
         initial = nn.initializers.normal((self.variance / inputs.shape[-1]) ** 0.5)
+        if self.has_variable("params", "kernel"):
+            # Flax traces the initialiser anyway, to check the shape. A random one would take a third of all tracing.
+            initial = nn.initializers.zeros
         return product(inputs, self.param("kernel", initial, (inputs.shape[-1], self.width)), self.dtype)

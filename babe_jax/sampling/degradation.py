@@ -8,7 +8,6 @@ import flax.struct
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from babe_jax.dsp import lowpass
 from babe_jax.errors import BabeError
@@ -120,6 +119,8 @@ def whole_response(degradation: Degradation, parameters: Any) -> jax.Array | Non
 
 def fitted(degradation: Degradation, y: jax.Array, key: jax.Array, steps: int) -> tuple[guidance.Operator, State]:
     """The operator for the guidance, and its first state. Adam's moments carry over from one refit to the next."""
+    import optax  # The default command never gets here, and should not wait for it.
+
     adam = optax.scale_by_adam()
     if degradation.clip_norm is not None:
         adam = optax.chain(optax.clip_by_global_norm(degradation.clip_norm), adam)
