@@ -3,6 +3,7 @@
 import itertools
 import math
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterable, Iterator
 
@@ -17,14 +18,15 @@ HELD_SECONDS = 0.05
 
 
 class Tape:
-    """Float32 audio that is appended once and then read anywhere. Long audio moves to a nameless temporary file.
+    """Float32 audio that is appended once and then read anywhere, by any thread.
 
-    Blocks are [channel, time].
+    Long audio moves to a nameless temporary file. Blocks are [channel, time].
     """
 
     def __init__(self, rate: int, channels: int, blocks: Iterable[np.ndarray] = ()) -> None:
         self.rate, self.channels, self.frames = rate, channels, 0
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+        self._reading = threading.Lock()
         weakref.finalize(self, self._file.close)
         for block in blocks:
             self.append(block)
@@ -50,8 +52,9 @@ class Tape:
         block = np.zeros((self.channels, stop - start), np.float32)
         first, last = max(start, 0), min(stop, self.frames)
         if first < last:
-            self._file.seek(4 * self.channels * first)
-            data = np.frombuffer(self._file.read(4 * self.channels * (last - first)), np.float32)
+            with self._reading:
+                self._file.seek(4 * self.channels * first)
+                data = np.frombuffer(self._file.read(4 * self.channels * (last - first)), np.float32)
             block[:, first - start : last - start] = data.reshape(-1, self.channels).T
         return block
 

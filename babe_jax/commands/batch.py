@@ -26,6 +26,7 @@ from babe_jax.restoration.devices import is_large, streams
 from babe_jax.restoration.findings import Findings
 from babe_jax.restoration.options import Options
 from babe_jax.restoration.pipeline import restore_tape
+from babe_jax.restoration.threads import single_threaded_blas
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Batch:
         workers = [functools.partial(self._work, priors, device) for device in devices[: len(self._jobs)]]
         self._bar = Bar({job: job.size + 1 for job in self._jobs})
         try:
-            with self._bar.showing_compilation():
+            with self._bar.showing_compilation(), single_threaded_blas():
                 return sum(interruptibly(workers, self._bar.draw))
         finally:
             with self._state:

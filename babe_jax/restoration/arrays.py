@@ -15,6 +15,7 @@ from babe_jax.priors.prior import Prior
 from babe_jax.restoration.findings import Findings
 from babe_jax.restoration.options import Options, Progress
 from babe_jax.restoration.pipeline import restore_tape
+from babe_jax.restoration.threads import single_threaded_blas
 
 
 class Restored(NamedTuple):
@@ -73,7 +74,8 @@ def restore_audio(
     rows = np.atleast_2d(audio)
     source = Tape(int(sample_rate), len(rows), (rows[:, i : i + BLOCK] for i in range(0, rows.shape[1], BLOCK)))
     priors = {"": prior} if isinstance(prior, Prior) else load_candidates(prior)
-    result = restore_tape(source, priors, options, progress=progress or (lambda _: None))
+    with single_threaded_blas():
+        result = restore_tape(source, priors, options, progress=progress or (lambda _: None))
     rows = result.audio.read()
     return Restored(rows[0] if audio.ndim == 1 else rows, result.audio.rate, result.findings)
 

@@ -9,6 +9,7 @@ from scipy import ndimage
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import frame_size
 from babe_jax.restoration.channels import find_channels
+from babe_jax.restoration.options import Progress
 
 BLOCK = 1 << 19
 """About so many samples, of all channels together, are worked on at once."""
@@ -38,7 +39,9 @@ class Normalised:
 
         return [read(start) for start in np.linspace(0, tape.frames - length, count).astype(int) if length]
 
-    def repaired(self, margin_frames: int, clean: Callable[[np.ndarray], np.ndarray]) -> Tape:
+    def repaired(
+        self, margin_frames: int, clean: Callable[[np.ndarray], np.ndarray], progress: Progress = lambda _: None
+    ) -> Tape:
         """`source` after `clean`, which maps [distinct, time] to the same and may spoil the margins at both ends.
 
         Blocks and margins are whole frames, so every block sees the frames that one pass over the file would.
@@ -53,6 +56,7 @@ class Normalised:
                 # Mirrored about the end samples, so that a file which stops in mid-note has no click there.
                 block = np.pad(tape.read(max(first, 0), min(last, tape.frames)), beyond, "reflect", reflect_type="odd")
                 yield clean(block)[:, margin : margin + stop - start]
+                progress(stop / tape.frames)
 
         return self.replaced(Tape(tape.rate, tape.channels, blocks()))
 

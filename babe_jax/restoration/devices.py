@@ -1,11 +1,8 @@
 """Run one function over many blocks, on all local devices."""
 
-import collections
 import functools
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -13,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from babe_jax.priors.prior import Prior
+from babe_jax.restoration.threads import ahead, cores
 
 ACCELERATOR_BATCH = 8
 _ALL, _SPLIT = PartitionSpec(), PartitionSpec("blocks")
@@ -31,8 +29,7 @@ def streams(large: bool) -> int:
     """
     if jax.default_backend() != "cpu":
         return 2
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return 1 if large else min(2, cores)
+    return 1 if large else min(2, cores())
 
 
 def batch_size(large: bool) -> int:
@@ -63,17 +60,9 @@ def map_blocks(
         results = jax.device_get(batched(shared, jax.device_put(batch, NamedSharding(mesh, _SPLIT))))
         return [jax.tree.map(lambda rows, i=i: rows[i], results) for i in range(len(group))]
 
-    pool = ThreadPoolExecutor(streams(large))
-    running: collections.deque[Future[list[Any]]] = collections.deque()
-    try:
-        while group or running:
-            # One more than can run, so that no thread waits while the caller takes the results.
-            while group and len(running) <= streams(large):
-                running.append(pool.submit(run, group))
-                group = list(itertools.islice(waiting, size))
-            yield from running.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    groups = itertools.chain([group], iter(lambda: list(itertools.islice(waiting, size)), [])) if group else []
+    for results in ahead(run, groups, streams(large)):
+        yield from results
 
 
 @functools.lru_cache(64)

@@ -10,6 +10,7 @@ from babe_jax.audio.tape import Tape
 from babe_jax.errors import BabeError
 from babe_jax.restoration.findings import Findings, main_section
 from babe_jax.restoration.options import Options, Progress
+from babe_jax.restoration.pace import Pace
 from babe_jax.restoration.stages.base import Announce, Recording, Stage
 from babe_jax.restoration.stages.repairs import REPAIRS
 from babe_jax.restoration.tapes import combined, cut
@@ -20,19 +21,19 @@ if TYPE_CHECKING:
 STAGES = (
     *REPAIRS,
     Stage("mono"),
-    Stage("estimate"),
+    Stage("estimate", cost=20),
     Stage("choice", when=lambda it: len(it.priors) > 1),
-    Stage("hiss", optional=True, denoises=True, when=lambda it: not it.options.denoiser and not it.coloured),
-    Stage("gramophone", denoises=True, when=lambda it: it.options.denoiser is not None),
+    Stage("hiss", optional=True, denoises=True, when=lambda it: not it.options.denoiser and not it.coloured, cost=70),
+    Stage("gramophone", denoises=True, when=lambda it: it.options.denoiser is not None, cost=5000),
     Stage("refine", when=lambda it: it.options.equalize or not it.coloured),
     Stage("cutoff"),
-    Stage("regenerate", when=lambda it: it.coloured),
-    Stage("fast", when=lambda it: it.preset == "fast" and not it.coloured),
-    Stage("paper", when=lambda it: it.preset == "paper"),
-    Stage("top", when=lambda it: it.preset == "fast" and len(it.priors) > 1),
+    Stage("regenerate", when=lambda it: it.coloured, cost=200),
+    Stage("fast", when=lambda it: it.preset == "fast" and not it.coloured, cost=800),
+    Stage("paper", when=lambda it: it.preset == "paper", cost=40000),
+    Stage("top", when=lambda it: it.preset == "fast" and len(it.priors) > 1 and not it.coloured, cost=200),
     Stage("verdict"),
     Stage("equalize", when=lambda it: it.options.equalize),
-    Stage("check"),
+    Stage("check", cost=15),
     Stage("loudness", when=lambda it: it.options.equalize),
     Stage("strength"),
     Stage("peaks", when=lambda it: it.options.limit_peaks),
@@ -77,11 +78,12 @@ def restore_tape(
         options=options,
         priors=priors,
         excerpt=excerpt,
-        progress=progress,
         announce=announce,
     )
-    for stage in STAGES:
-        recording = stage(recording)
+    pace = Pace(progress)
+    for index, stage in enumerate(STAGES):
+        later_costs = [each.cost for each in STAGES[index + 1 :] if each.applies(recording)]
+        recording = stage(dataclasses.replace(recording, progress=pace.stage(stage.cost, later_costs)))
     source, audio, added = recording.source, recording.audio.resampled(recording.rate), recording.added
     if excerpt:
         source, audio, added = cut(source, *excerpt), cut(audio, *excerpt), added and cut(added, *excerpt)

@@ -7,8 +7,13 @@ import numpy as np
 
 from babe_jax.audio.tape import Tape
 from babe_jax.restoration.channels import SAME_DB
+from babe_jax.restoration.options import Progress
+from babe_jax.restoration.threads import ahead, cores
 
 _SILENCE_SECONDS = 0.01
+_MOST_THREADS, _MOST_SAMPLES = 4, 1 << 22
+"""At work at once."""
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +40,14 @@ def spans(tape: Tape, seconds: float, overlap_seconds: float = 0.0) -> list[tupl
 
 
 def sample(tape: Tape, seconds: float, most: int) -> list[tuple[int, int]]:
-    """Spans that cover a short tape, and are spread evenly over a long one."""
+    """Spans that cover a short tape, and are spread over a long one.
+
+    Their steps are uneven. Even ones could meet the same beat of a loop, or the same side of a disc, every time.
+    """
     every = spans(tape, seconds)
-    return every[:: -(-len(every) // most) or 1]
+    stride = -(-len(every) // most) or 1
+    groups = (every[start : start + stride] for start in range(0, len(every), stride))
+    return [group[int(i * _GOLDEN % 1 * len(group))] for i, group in enumerate(groups)]
 
 
 def segments(tape: Tape, start: int, stop: int) -> list[Segment]:
@@ -45,24 +55,36 @@ def segments(tape: Tape, start: int, stop: int) -> list[Segment]:
     return _split(tape.read(start, stop), tape.rate, start)[0]
 
 
-def subtract(tape: Tape, fault: Callable[[Segment], np.ndarray | None], seconds: float, overlap_seconds: float) -> Tape:
+def subtract(
+    tape: Tape,
+    fault: Callable[[Segment], np.ndarray | None],
+    seconds: float,
+    overlap_seconds: float,
+    progress: Progress = lambda _: None,
+) -> Tape:
     """`tape` less what `fault` finds in each segment, or the very same tape if it finds nothing.
 
     Neighbours are crossfaded over the middle half of their overlap. Digital silence, and every sample at which the
-    fault is zero, keeps its exact value.
+    fault is zero, keeps its exact value. Several threads may call `fault` at once.
     """
     overlap, changed = round(overlap_seconds * tape.rate), False
     fade = np.clip(np.linspace(-0.5, 1.5, overlap, dtype=np.float32), 0, 1)
+    threads = min(cores(), _MOST_THREADS, int(_MOST_SAMPLES // (seconds * tape.rate * tape.channels)))
+
+    def examine(span: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        block = tape.read(*span)
+        found = np.zeros_like(block)
+        for segment, gains in zip(*_split(block, tape.rate, span[0]), strict=True):
+            if (part := fault(segment)) is not None:
+                found += gains[:, None] * _outside_silence(part, segment)
+        return block, found
 
     def blocks() -> Iterator[np.ndarray]:
         nonlocal changed
-        tail = np.zeros((tape.channels, 0), np.float32)
-        for start, stop in spans(tape, seconds, overlap_seconds):
-            block = tape.read(start, stop)
-            found = np.zeros_like(block)
-            for segment, gains in zip(*_split(block, tape.rate, start), strict=True):
-                if (part := fault(segment)) is not None:
-                    found += gains[:, None] * _outside_silence(part, segment)
+        tail, places = np.zeros((tape.channels, 0), np.float32), spans(tape, seconds, overlap_seconds)
+        examined = ahead(examine, places, threads) if threads > 1 else map(examine, places)
+        for (start, stop), (block, found) in zip(places, examined, strict=True):
+            progress(stop / tape.frames)
             if start:
                 found[:, :overlap] = fade * found[:, :overlap] + (1 - fade) * tail
             own = stop - start - (overlap if stop < tape.frames else 0)

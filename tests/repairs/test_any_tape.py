@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.segments import subtract
+from babe_jax.restoration.segments import sample, subtract
 from babe_jax.restoration.stages.base import Recording, Stage
 from babe_jax.training.data import record_noise
 from tests.measures import level_db, relative_error
@@ -74,15 +74,16 @@ def test_memory_does_not_grow_with_the_length(name, monkeypatch):
     rate, peaks = 8000, []
     music = notes(4.0, rate) + white(4 * rate, 40)
     block = (music + FAULTS[name](music, rate))[None]
-    for repeats in (6, 16):
+    for repeats, cores in ((6, 1), (16, 1), (64, 2)):
+        monkeypatch.setattr("babe_jax.restoration.segments.cores", lambda cores=cores: cores)
         recording = Recording.of(Tape(rate, 1, [block] * repeats))
         tracemalloc.start()
         try:
             assert Stage(name)(recording).acted
-            peaks.append(tracemalloc.get_traced_memory()[1])
+            peaks.append(tracemalloc.get_traced_memory()[1] / cores)
         finally:
             tracemalloc.stop()
-    assert peaks[1] < 1.25 * peaks[0]
+    assert max(peaks[1:]) < 1.25 * peaks[0]
 
 
 def test_segments_join_without_a_trace_and_leave_digital_silence():
@@ -91,3 +92,11 @@ def test_segments_join_without_a_trace_and_leave_digital_silence():
     result = subtract(tape_of(audio), lambda s: np.full_like(s.audio, 0.25 / s.level), 0.9, 0.2).read()[0]
     assert not result[RATE : 2 * RATE].any()
     assert (audio - result)[audio != 0] == pytest.approx(0.25, abs=1e-6)
+
+
+@pytest.mark.parametrize("seconds", [60, 180, 360, 3600])
+def test_samples_spread_over_a_tape_and_do_not_keep_step_with_a_loop(seconds):
+    starts = np.array([start for start, _ in sample(Tape(1, 1, [np.zeros((1, seconds))]), 2, 12)])
+    assert 10 <= len(starts) <= 12 and np.diff([0, *starts, seconds]).max() <= seconds / 5
+    for loop in (4, 6, 10, 30):
+        assert len(set(starts % loop)) > 1

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from babe_jax.restoration.stages import clicks
+from babe_jax.restoration.stages.base import Recording
 from babe_jax.training.data import record_noise
 from tests.measures import level_db
-from tests.noise.signals import RATE, beneath, white
+from tests.noise.signals import RATE, beneath, tape_of, white
 from tests.repairs.faults import DULL, MUSIC, left_db, repair, snare, untouched, wood_block
 
 CRACKLE = beneath(record_noise.crackle(np.random.default_rng(0), len(MUSIC), RATE), 22)
@@ -38,3 +40,9 @@ def test_a_clean_part_is_left_alone():
     _, repaired = repair("clicks", audio)
     assert np.array_equal(repaired[: 14 * RATE], audio[: 14 * RATE])
     assert level_db(repaired[-len(DULL) :] - DULL) < level_db(CRACKLE) - 8
+
+
+def test_one_side_of_a_record_is_found_in_a_long_transfer(monkeypatch):
+    monkeypatch.setattr(clicks, "_SIDE_SECONDS", 24)
+    audio = np.concatenate([*[MUSIC] * 21, DULL + CRACKLE, *[MUSIC] * 18])
+    assert clicks.look(Recording.of(tape_of(audio))) == clicks.Clicks(throughout=False)

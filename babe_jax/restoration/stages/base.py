@@ -7,7 +7,8 @@ A stage is a file in this folder with two functions, and a `Stage` in a list tha
 
 `look` measures the whole recording and changes nothing. It returns a finding of any type, which later stages can read
 in `recording.findings`, or None if there is nothing to do. `act` then returns the recording as it leaves it. A stage
-that only measures has no `act`.
+that only measures has no `act`, a repair returns `recording.repaired(...)`, and one that generates highs returns
+`recording.extended(...)`.
 """
 
 import dataclasses
@@ -50,6 +51,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     progress: Progress = lambda _: None
+    """Takes the share of the current stage that is done."""
     announce: Announce = lambda *_: None
 
     @classmethod
@@ -101,10 +103,17 @@ class Stage:
     denoises: bool = False
     """Whether `--denoise off` turns it off."""
     when: Callable[[Recording], bool] = lambda _: True
+    cost: float = 0.0
+    """For a stage that reports its progress: roughly its seconds for an hour of stereo on two cores, if it acts."""
+
+    def applies(self, recording: Recording) -> bool:
+        options = recording.options
+        return (
+            self.name not in options.skip and not (self.denoises and options.denoise == "off") and self.when(recording)
+        )
 
     def __call__(self, recording: Recording) -> Recording:
-        options = recording.options
-        if self.name in options.skip or (self.denoises and options.denoise == "off") or not self.when(recording):
+        if not self.applies(recording):
             return recording
         module = importlib.import_module(f"{__package__}.{self.name}")
         if (finding := module.look(recording)) is None:

@@ -152,6 +152,7 @@ def _measure(recording: Recording, grid: Grid, top_hz: np.ndarray) -> _Levels:
         return np.ptp(hops, axis=2) / 2
 
     def measure(run: range) -> _Levels:
+        recording.progress(run.start / grid.count)
         own = grid.spectra(audio, run)
         new = grid.spectra(added, run) if added else np.zeros_like(own)
         old = grid.spectra(source, run) if source else own

@@ -5,6 +5,7 @@ a millisecond is far off. So each suspect sample gets a variance for its click, 
 """
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ from babe_jax.restoration.segments import Segment, sample, segments, subtract
 from babe_jax.restoration.stages.base import Recording
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 8.0, 0.2, 0.5
-_PASSAGE_SECONDS, _MOST_PASSAGES, _PARTS = 2.0, 12, 3
+_PASSAGE_SECONDS, _PASSAGES, _PARTS = 2.0, 12, 3
+_SIDE_SECONDS = 300
+"""A longer recording gets `_PASSAGES` for each such side, and a part for each once it has more than `_PARTS`."""
 _THRESHOLD = 4.0
 _LONGEST_SECONDS = 0.003
 _RING_SECONDS = 0.0001
@@ -57,15 +60,16 @@ def look(recording: Recording) -> Clicks | None:
         return None
     if recording.options.denoise == "on":
         return Clicks(throughout=True)
-    passages = [s for place in sample(tape, _PASSAGE_SECONDS, _MOST_PASSAGES) for s in segments(tape, *place)]
+    sides = math.ceil(tape.seconds / _SIDE_SECONDS)
+    passages = [s for place in sample(tape, _PASSAGE_SECONDS, sides * _PASSAGES) for s in segments(tape, *place)]
     level, found = np.sqrt(np.mean([passage.level**2 for passage in passages] or 0)), None
     for channel in range(tape.channels):
         if evidence := [_evidence(passage, level) for passage in passages if passage.channel == channel]:
-            parts = [_enough(part, _FEWEST_CLICKS) for part in np.array_split(evidence, _PARTS)]
+            parts = [_enough(part, _FEWEST_CLICKS) for part in np.array_split(evidence, max(_PARTS, sides))]
             if all(parts):
                 return Clicks(throughout=True)
             # A record may fill only a part of a long file.
-            if _enough(np.array(evidence), _FEWEST_CLICKS) or (any(parts) and len(evidence) > _MOST_PASSAGES // 2):
+            if _enough(np.array(evidence), _FEWEST_CLICKS) or (any(parts) and len(evidence) > _PASSAGES // 2):
                 found = Clicks(throughout=False)
     return found
 
@@ -79,7 +83,8 @@ def act(recording: Recording, finding: Clicks) -> Recording:
         padded = np.pad(segment.audio, (size // 2, size // 2 + -length % size), "reflect", reflect_type="odd")
         return find_clicks(padded, segment.rate)[size // 2 :][:length]
 
-    return recording.repaired(subtract(recording.audio, clicks, _SECONDS, _OVERLAP_SECONDS), "removed clicks")
+    repaired = subtract(recording.audio, clicks, _SECONDS, _OVERLAP_SECONDS, recording.progress)
+    return recording.repaired(repaired, "removed clicks")
 
 
 def find_clicks(audio: np.ndarray, rate: int) -> np.ndarray:

@@ -63,7 +63,7 @@ def act(recording: Recording, finding: Cracks) -> Recording:
         return segment.audio - audio[margin:-margin]
 
     count = len(finding.seconds)
-    repaired = subtract(recording.audio, damage, _SECONDS, _OVERLAP_SECONDS)
+    repaired = subtract(recording.audio, damage, _SECONDS, _OVERLAP_SECONDS, recording.progress)
     return recording.repaired(repaired, f"removed {count} crack{'s' * (count > 1)}")
 
 

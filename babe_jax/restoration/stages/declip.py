@@ -58,7 +58,7 @@ def act(recording: Recording, finding: Clipping) -> Recording:
         return -_excess(segment.audio, clipped * np.sign(row), tape.rate) if clipped.any() else None
 
     share = f"{100 * finding.share:.1f}%" if finding.share >= 0.001 else "under 0.1%"
-    repaired = subtract(tape, error, _SECONDS, _OVERLAP_SECONDS)
+    repaired = subtract(tape, error, _SECONDS, _OVERLAP_SECONDS, recording.progress)
     return recording.repaired(repaired, f"repaired clipping in {share} of the samples")
 
 

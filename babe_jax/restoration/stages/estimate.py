@@ -37,8 +37,13 @@ def look(recording: Recording) -> list[Section] | None:
     # A short recording can afford windows that overlap.
     count = 1 + max(-(-room // LENGTH), min(-(-2 * room // LENGTH), _FEW_WINDOWS))
     starts = np.linspace(0, room, count).astype(int)
-    windows = ((row,) for start in starts for row in tape.read(start, start + LENGTH))
-    rows = zip(*map_blocks(damage.lasting, load_estimator(), windows), strict=True)
+
+    def windows() -> Iterator[tuple[np.ndarray]]:
+        for index, start in enumerate(starts):
+            recording.progress(index / count)
+            yield from ((row,) for row in tape.read(start, start + LENGTH))
+
+    rows = zip(*map_blocks(damage.lasting, load_estimator(), windows()), strict=True)
     readings = Lasting(*(np.reshape(each, (count, tape.channels, *each[0].shape)) for each in rows))
     weights = readings.power.mean(2)
     weights = 1e-6 + weights / (weights + np.quantile(weights, 0.9, axis=0) * 10 ** (-PAUSE_DB / 10) + 1e-30)

@@ -14,6 +14,7 @@ from babe_jax.networks.gramophone import HOP, SAMPLE_RATE, GramophoneUNet, to_au
 from babe_jax.priors.denoiser import Denoiser, load_denoiser
 from babe_jax.restoration.blockwise import normalise
 from babe_jax.restoration.channels import find_channels
+from babe_jax.restoration.options import Progress
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.stages.hiss import without_hiss
 from babe_jax.restoration.stages.surface import mean_floor
@@ -36,19 +37,21 @@ def act(recording: Recording, denoiser: Denoiser) -> Recording:
     noisy, channels = normalise(recording.audio), find_channels(recording.audio, 1.0)
     floor = mean_floor(noisy, rumble="rumble" in recording.acted) or surface
     filtered, hiss = without_hiss(recording.audio, floor)
-    cleaned = apply_denoiser(denoiser, noisy.tape, channels.split(filtered) if surface.hiss else noisy.tape)
+    otherwise = channels.split(filtered) if surface.hiss else noisy.tape
+    cleaned = apply_denoiser(denoiser, noisy.tape, otherwise, recording.progress)
     left = mean_floor(dataclasses.replace(noisy, tape=cleaned)) or floor
     hiss = hiss._replace(after=np.minimum(noisy.level * np.sqrt(left.power), hiss.before))
     recording = recording.repaired(noisy.replaced(cleaned), "removed the noise with the given denoiser")
     return dataclasses.replace(recording, hiss=hiss)
 
 
-def apply_denoiser(denoiser: Denoiser, noisy: Tape, otherwise: Tape) -> Tape:
+def apply_denoiser(denoiser: Denoiser, noisy: Tape, otherwise: Tape, progress: Progress = lambda _: None) -> Tape:
     """`noisy` has an RMS of about 1. Above the network's band, the result is taken from `otherwise`."""
     low = otherwise.resampled(SAMPLE_RATE)
     change = Tape(SAMPLE_RATE, noisy.channels)
     for block in _segments(denoiser, noisy.resampled(SAMPLE_RATE)):
         change.append(block - low.read(change.frames, change.frames + block.shape[1]))
+        progress(change.frames / low.frames)
     change = change.resampled(noisy.rate)
     return Tape(noisy.rate, noisy.channels, (otherwise.read(*span) + change.read(*span) for span in noisy.spans()))
 

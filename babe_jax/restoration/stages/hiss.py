@@ -17,6 +17,7 @@ from babe_jax.dsp.frames import analyse, frame_size, power_of, synthesise
 from babe_jax.restoration.blockwise import normalise
 from babe_jax.restoration.findings import Hiss
 from babe_jax.restoration.floor import Floor
+from babe_jax.restoration.options import Progress
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.stages.surface import mean_floor
 
@@ -40,14 +41,14 @@ def look(recording: Recording) -> Floor | None:
 
 
 def act(recording: Recording, floor: Floor) -> Recording:
-    audio, hiss = without_hiss(recording.audio, floor)
+    audio, hiss = without_hiss(recording.audio, floor, recording.progress)
     return dataclasses.replace(recording.repaired(audio, "removed hiss"), hiss=hiss)
 
 
-def without_hiss(audio: Tape, floor: Floor) -> tuple[Tape, Hiss]:
+def without_hiss(audio: Tape, floor: Floor, progress: Progress = lambda _: None) -> tuple[Tape, Hiss]:
     noisy = normalise(audio)
     before = noisy.level * np.sqrt(floor.power)
-    cleaned = noisy.repaired(MARGIN_FRAMES, lambda block: suppress_hiss(block, audio.rate, floor))
+    cleaned = noisy.repaired(MARGIN_FRAMES, lambda block: suppress_hiss(block, audio.rate, floor), progress)
     return cleaned, Hiss(floor.hz, before, before * _LEAST_GAIN)
 
 

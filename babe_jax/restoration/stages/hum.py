@@ -57,7 +57,7 @@ def look(recording: Recording) -> Hum | None:
 def act(recording: Recording, finding: Hum) -> Recording:
     tape = recording.audio
     for hz in finding.hz:
-        tape = subtract(tape, functools.partial(_estimate, hz=hz), _SECONDS, _OVERLAP_SECONDS)
+        tape = subtract(tape, functools.partial(_estimate, hz=hz), _SECONDS, _OVERLAP_SECONDS, recording.progress)
     return recording.repaired(tape, f"removed hum at {' and '.join(f'{hz:.1f}' for hz in finding.hz)} Hz")
 
 

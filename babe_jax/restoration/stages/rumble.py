@@ -25,4 +25,5 @@ def act(recording: Recording, corner_hz: float) -> Recording:
         low /= 1 + (np.arange(len(low)) * segment.rate / length / corner_hz) ** 12
         return fft.irfft(low, length)[margin:][: len(segment.audio)]
 
-    return recording.repaired(subtract(recording.audio, rumble, _SECONDS, _OVERLAP_SECONDS), "removed rumble")
+    repaired = subtract(recording.audio, rumble, _SECONDS, _OVERLAP_SECONDS, recording.progress)
+    return recording.repaired(repaired, "removed rumble")

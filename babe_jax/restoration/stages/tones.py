@@ -84,7 +84,8 @@ def act(recording: Recording, finding: tuple[Tone, ...]) -> Recording:
 
     listed = ", ".join(f"{tone.hz:.0f}" for tone in finding)
     note = f"removed {'a steady tone' if len(finding) == 1 else 'steady tones'} at {listed} Hz"
-    return recording.repaired(subtract(recording.audio, whistles, _SECONDS, _OVERLAP_SECONDS), note)
+    repaired = subtract(recording.audio, whistles, _SECONDS, _OVERLAP_SECONDS, recording.progress)
+    return recording.repaired(repaired, note)
 
 
 def _survey(segment: Segment) -> np.ndarray:

@@ -30,6 +30,7 @@ def act(recording: Recording, prior: Prior) -> Recording:
         priors={"": prior},
         excerpt=recording.excerpt,
         sections=tuple(muffled),
+        progress=recording.progress,
     )
     so_far = cutoff.act(so_far, top_hz)
     if not (stretches := regenerate.look(so_far)) or not (highs := regenerate.act(so_far, stretches).added):
