@@ -1,7 +1,9 @@
 """The documentation's Python runs as it stands, and its commands and links name things that exist."""
 
+import configparser
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -63,3 +65,34 @@ def test_every_link_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target.read_text("utf-8"))):
                 broken.append(f"{name}: {file}#{anchor}")
     assert broken == []
+
+
+def readme_commands(program):
+    lines = (line for block in BLOCK.finditer(PAGES["README.md"]) if block[2] == "sh" for line in block[3].splitlines())
+    commands = [shlex.split(part, comments=True) for line in lines for part in line.split("&&")]
+    found = [words[1:] for words in commands if Path(words[0]).name == program]
+    assert found, f"the README has no {program} command"
+    return found
+
+
+def test_the_readme_restores_a_recording(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    for words in readme_commands("babe"):
+        assert main(words) == 0
+    assert {path.name for path in tmp_path.glob("restored.*")} >= {"restored.flac", "restored.html"}
+
+
+def test_the_readme_starts_a_training_run(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    for flag, module, *words in readme_commands("python"):
+        assert (flag, module) == ("-m", "babe_jax.train") and main(["train", *words, "--show"]) == 0
+        assert words[-1].partition("=")[2] in capsys.readouterr().out
+
+
+def test_the_readme_installs_extras_that_exist():
+    """`.ci/run` makes the installations and runs the tests."""
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    extras = {name for words in readme_commands("pip") for name in re.findall(r"\w+", words[-1])}
+    assert extras and extras <= set(setup["options.extras_require"])
