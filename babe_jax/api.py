@@ -91,7 +91,7 @@ def sample(
         degradation: what happened to `y`, in place of a lowpass: a differentiable function of the clean audio, or a
             `Degradation` with parameters to fit. It has its own defaults for the steps, the start and `xi` ("paper").
         steps: 35 for "paper" and 12 for "fast" by default; a coloured prior's "fast" takes 1 to 8, by `focus`.
-        sigma_start: the noise level of the warm start; the prior's own by default.
+        sigma_start: the noise level of the warm start; the prior's own by default. A coloured prior's "fast" has none.
         xi: the strength of the guidance, 0.2 by default; 0 leaves only the warm start ("paper").
         churn: S_churn, the fresh noise of each step, 10 by default ("paper").
         breakpoints: how many the filter has.

@@ -1,4 +1,7 @@
-"""Two published models of a listener's opinion, from 1 to 5. Their packages are the `listeners` extra."""
+"""Two published models of a listener's opinion, from 1 to 5. Their packages are the `listeners` extra.
+
+Scores are averaged over pieces of 1 to 10 s. ViSQOL runs in audio mode, without its search for delays.
+"""
 
 import functools
 import importlib.util

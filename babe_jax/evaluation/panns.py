@@ -1,4 +1,8 @@
-"""The paper's embedding: PANNs' CNN14, from the checkpoint that its authors published."""
+"""The paper's embedding: PANNs' CNN14, from the checkpoint that its authors published.
+
+It reads either of PyTorch's formats, and executes nothing in them. We embed 5 s windows with the 2048-wide layer; the
+paper names neither.
+"""
 
 from pathlib import Path
 from typing import Any

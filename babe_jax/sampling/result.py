@@ -13,9 +13,12 @@ class Sample:
 
     audio: Float[jax.Array, " time"]
     lowpass: Float[jax.Array, "2 breakpoints"] | None
-    """Frequencies in Hz, and the slope from each in dB per octave. None with `degradation=`."""
+    """Frequencies in Hz, and the slope from each in dB per octave. None with `degradation=`.
+
+    Unless the paper's fit made it, it only approximates `response`.
+    """
     response: Float[jax.Array, " bins"] | None
-    """The filter's magnitudes from 0 Hz to Nyquist. None for a degradation that has no response."""
+    """The filter's magnitudes in 2049 bins from 0 Hz to Nyquist. None for a degradation that has no response."""
     trace: PyTree[Float[jax.Array, "steps ..."]]
     """`lowpass`, or else `parameters`, after each step's first evaluation."""
     parameters: PyTree[Float[jax.Array, "..."]] = None

@@ -5,6 +5,7 @@ PYTHONPATH=build/libtpu unshare -rn python -m experiments.accelerators.compile_f
 PYTHONPATH=build/libtpu unshare -rn python -m experiments.accelerators.compile_for_tpu --prior piano
 
 With --prior it compiles that prior's fast sampler instead. Flags of the trainer's form apply to the config.
+It refuses to run with a network, where libtpu could look for a cloud's metadata server.
 The exit status is 1 if a program does not compile or does not fit.
 """
 

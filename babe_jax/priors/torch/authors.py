@@ -1,4 +1,9 @@
-"""Turn a checkpoint of the authors' PyTorch code into a prior."""
+"""Turn a checkpoint of the authors' PyTorch code into a prior.
+
+A rate, length, σ_data or number of bands that its `args` lack is taken from the piano or the voice. The rate and σ_data
+then choose the authors' sampler settings for the piano, the chorales or the voice. Any other checkpoint gets the
+piano's, scaled with its σ_data.
+"""
 
 import dataclasses
 import functools

@@ -2,6 +2,7 @@
 
 A white-noise prior undoes the filter exactly as told, and the closed form is the more exact of the two on a plain
 filter. But it takes any energy for music, so it stands only where the learnt estimate agrees. It also gives the colour.
+It is the mean over filter shapes and cutoffs, each weighted by how likely it makes the recording's band levels.
 """
 
 import dataclasses
