@@ -11,7 +11,9 @@ from tqdm import tqdm
 
 from babe_jax.text import printable
 
-_LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+_LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+_TELLING_SHARE = 0.02
+"""Until so much is done, the pace says little about the time that remains."""
 _LOG_SECONDS = 30
 _COMPILATION = "/jax/core/compile/backend_compile_duration"
 _CACHED_SECONDS = 2.0
@@ -66,11 +68,12 @@ class Bar:
         if not self._explained and now - min(since, default=now) > _CACHED_SECONDS:
             self._explained = True
             self.say("compiling for this machine; later runs reuse the result and start sooner")
+        layout = _LAYOUT + "<{remaining}" * (done >= _TELLING_SHARE)
         with self._lock:
             if self._live:
-                self._drawn.n, self._drawn.desc = done, activity
+                self._drawn.n, self._drawn.desc, self._drawn.bar_format = done, activity, layout
                 self._drawn.close() if last else self._drawn.refresh()
             elif last or now - self._logged > _LOG_SECONDS:
                 self._logged = now
-                line = tqdm.format_meter(done, 1, now - self._started, prefix=activity, ascii=True, bar_format=_LAYOUT)
+                line = tqdm.format_meter(done, 1, now - self._started, prefix=activity, ascii=True, bar_format=layout)
                 print(line, file=sys.stderr)

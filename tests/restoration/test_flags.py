@@ -82,3 +82,12 @@ def test_the_bar_says_when_jax_is_compiling(monkeypatch, capsys):
         assert "compiling   0%" in capsys.readouterr().err
         progress.draw()
     assert capsys.readouterr().err.startswith("restoring")
+
+
+def test_the_bar_promises_no_time_from_its_first_steps(monkeypatch, capsys):
+    monkeypatch.setattr(bar, "_LOG_SECONDS", -1)
+    progress = bar.Bar({"file": 1})
+    for share, promised in ((0.001, False), (0.2, True)):
+        progress.advance("file", share)
+        progress.draw()
+        assert ("<" in capsys.readouterr().err) == promised
