@@ -1,4 +1,8 @@
-"""Where a recording's filter changes, from an estimate for each of its windows."""
+"""Where a recording's medium or filter changes, from an estimate for each of its windows."""
+
+import functools
+import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -7,6 +11,8 @@ DIFFERENT_DB = 7.0
 """Two filters differ if their outlines lie so far apart on average. Loud and soft playing give about half of it."""
 CHANNELS_DIFFER_DB = 2.5
 """Channels hold the same playing, so a smaller difference counts."""
+SIDES_DIFFER, _LEAST_SPREAD_DB, _FAINTEST_NOISE_DB = 1.5, 2.0, -80.0
+"""Two surfaces differ if they lie so many times further apart than they vary."""
 _CHANGE_COST = 3 * DIFFERENT_DB**2
 
 
@@ -16,11 +22,52 @@ def outline(response_db: np.ndarray, absent: np.ndarray, hz: np.ndarray) -> np.n
     return db[..., np.searchsorted(hz, np.geomspace(500, 12000, 24))]
 
 
-def partition(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[int]:
-    """The first window of each section, and then their number. `outlines` is [window, point].
+def surface(noise: np.ndarray, hz: np.ndarray) -> np.ndarray:
+    """[..., band]: the noise in dB from 3 to 20 kHz. `noise` is its power over that of the recording."""
+    edges = np.searchsorted(hz, np.geomspace(3000, 20000, 13))
+    power = np.add.reduceat(noise[..., : edges[-1]], edges[:-1], -1) / np.diff(edges)
+    return 10 * np.log10(np.clip(power, 10 ** (_FAINTEST_NOISE_DB / 10), 1))
 
-    Dynamic programming finds the sections, of at least `fewest` windows, within which the outlines vary least.
+
+def sides(surfaces: np.ndarray, weights: np.ndarray, fewest: int) -> list[int]:
+    """As `partition`, for records that follow each other in one file.
+
+    Their filters differ less than loud and soft playing seem to, but each has a steady noise of its own. Noise that
+    follows the music, as a codec's does, varies too much to count.
     """
+
+    def measure(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """By quartiles, since a record fades in and out."""
+        low, middle, high = np.quantile(surfaces[start:stop], [0.25, 0.5, 0.75], 0)
+        return middle, (high - low) / 2
+
+    def gap(start: int, edge: int, stop: int) -> float:
+        (before, its_spread), (after, spread) = measure(start, edge), measure(edge, stop)
+        return float(np.sqrt(np.mean(((after - before) / (its_spread + spread + _LEAST_SPREAD_DB)) ** 2)))
+
+    return _merged(_least_varying(surfaces, weights, fewest), gap, SIDES_DIFFER)
+
+
+def partition(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[int]:
+    """The first window of each section of at least `fewest`, and then their number. `outlines` is [window, point]."""
+
+    def gap(*edges: int) -> float:
+        before, after = (np.average(outlines[a:b], 0, weights[a:b]) for a, b in itertools.pairwise(edges))
+        return float(np.abs(after - before).mean())
+
+    return _merged(_least_varying(outlines, weights, fewest), gap, DIFFERENT_DB)
+
+
+def _merged(edges: list[int], gap: Callable[[int, int, int], float], least: float) -> list[int]:
+    """Join the nearest neighbours until all lie more than `least` apart. `gap` takes three edges in a row."""
+    gap = functools.cache(gap)
+    while len(edges) > 2 and min(gaps := list(map(gap, edges, edges[1:], edges[2:]))) <= least:
+        del edges[np.argmin(gaps) + 1]
+    return edges
+
+
+def _least_varying(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[int]:
+    """By dynamic programming."""
     count = len(outlines)
     mass, total, square = (
         np.concatenate([np.zeros_like(each[:1]), np.cumsum(each, 0)])
@@ -35,12 +82,6 @@ def partition(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[in
     edges = [count]
     while edges[0]:
         edges.insert(0, int(previous[edges[0]]))
-    while len(edges) > 2:
-        means = np.diff(total[edges], axis=0) / np.diff(mass[edges])[:, None]
-        gaps = np.abs(np.diff(means, axis=0)).mean(1)
-        if gaps.min() > DIFFERENT_DB:
-            break
-        del edges[gaps.argmin() + 1]
     return edges
 
 

@@ -29,6 +29,16 @@ def test_a_pause_starts_no_section():
     assert sections.partition(outlines((-20, 10), (0, 4), (-20, 10)), weights, 2) == [0, 24]
 
 
+def test_records_are_told_apart_by_their_steady_noise():
+    surfaces = outlines((-30, 40), (-45, 50), (-46, 30), (-80, 20))
+    assert sections.sides(surfaces, np.ones(140), 11) == [0, 40, 120, 140]
+
+
+def test_noise_that_follows_the_music_starts_no_side():
+    playing = np.random.default_rng(1).normal(0, 8, (90, 1))
+    assert sections.sides(outlines((-30, 40), (-45, 50)) + playing, np.ones(90), 11) == [0, 90]
+
+
 def test_the_change_is_found_to_the_frame():
     assert sections.change_point(outlines((0, 70), (-10, 230))) == 70
 

@@ -3,9 +3,24 @@
 import numpy as np
 import pytest
 
+from babe_jax.audio.tape import Tape
+from babe_jax.restoration.stages import estimate
+from babe_jax.restoration.stages.base import Recording
 from babe_jax.training.damage.transfers import _delay, _through
 from tests.measures import band
-from tests.quality.damage import RATE, beneath, clip, control, gap_db, hiss, level_db, old, restore, thirds_db
+from tests.quality.damage import (
+    RATE,
+    beneath,
+    clip,
+    control,
+    gap_db,
+    hiss,
+    level_db,
+    lowpassed,
+    old,
+    restore,
+    thirds_db,
+)
 from tests.repairs.faults import cracks, harmonics
 
 TIME = np.arange(len(clip("piano"))) / RATE
@@ -89,6 +104,14 @@ def test_a_modern_part_and_an_old_one_are_treated_each_as_if_alone():
     assert [section.full_band for section in findings.sections] == [True, False]
     assert findings.sections[0].end == pytest.approx(TIME[-1], abs=0.1)
     assert gap_db(modern, clip("band")) < 2 and gap_db(record, control("strings")) < 3
+
+
+def test_two_records_of_an_album_are_told_apart_by_their_noise():
+    music = np.resize(clip("strings"), 36 * RATE)
+    first, second = (lowpassed(music, hz) + hiss(len(music), db) for hz, db in ((2800, 28), (3200, 42)))
+    album = np.concatenate([first, np.zeros(2 * RATE), second])
+    sections = estimate.look(Recording.of(Tape(RATE, 1, [album[None]])))
+    assert len(sections) == 2 and 35.9 < sections[0].end < 38.1
 
 
 def test_each_channel_gets_its_own_filter():

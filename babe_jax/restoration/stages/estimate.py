@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,7 +22,7 @@ from babe_jax.restoration.survey import Survey, survey_at
 
 LEVEL, BLOCK = 0.063, 1 << 18
 """The music prior's, so that both share one survey."""
-SHORTEST_SECTION_SECONDS = 3.0
+SHORTEST_SECTION_SECONDS, SHORTEST_SIDE_SECONDS = 3.0, 30.0
 PAUSE_DB = 20.0
 """A window this far under the loud ones counts for half."""
 DEAD_CHANNEL_DB = 45.0
@@ -48,18 +49,13 @@ def look(recording: Recording) -> list[Section] | None:
     weights = readings.power.mean(2)
     weights = 1e-6 + weights / (weights + np.quantile(weights, 0.9, axis=0) * 10 ** (-PAUSE_DB / 10) + 1e-30)
 
-    outlines = _outline(readings).reshape(count, -1)
-    hop = room / (count - 1) if count > 1 else LENGTH
-    edges = sections.partition(
-        outlines, weights.mean(1) * hop / LENGTH, int(-(-SHORTEST_SECTION_SECONDS * SAMPLE_RATE // hop))
-    )
-    cuts = [
-        0,
-        *(_boundary(seen, int(starts[edge - 1]), int(starts[edge]) + LENGTH) for edge in edges[1:-1]),
-        tape.frames,
-    ]
+    edges = _edges(readings, weights.mean(1), room / (count - 1) if count > 1 else LENGTH)
+    cuts = sorted(_boundary(seen, int(starts[edge - 1]), int(starts[edge]) + LENGTH) for edge in edges[1:-1])
+    # The silence between two records goes with the first.
+    shortest = SHORTEST_SECTION_SECONDS * SAMPLE_RATE
+    cuts = [cut for cut, following in itertools.pairwise(cuts) if following - cut >= shortest] + cuts[-1:]
     found: list[Section] = []
-    for first, last in itertools.pairwise(sorted(set(cuts))):
+    for first, last in itertools.pairwise([0, *cuts, tape.frames]):
         inside = np.minimum(starts + LENGTH, last) - np.maximum(starts, first)
         chosen = inside >= 0.95 * inside.max()
         end = recording.audio.seconds if last == tape.frames else last / SAMPLE_RATE
@@ -70,6 +66,19 @@ def look(recording: Recording) -> list[Section] | None:
 
 def act(recording: Recording, found: list[Section]) -> Recording:
     return dataclasses.replace(recording, sections=tuple(found))
+
+
+def _edges(readings: Lasting, weights: np.ndarray, hop: float) -> list[int]:
+    """The first window of each section, and then their number."""
+    count, weights = len(weights), weights * hop / LENGTH
+    # A window in which the sound is cut off, or two records meet, reads as neither of its neighbours.
+    outlines = ndimage.median_filter(_outline(readings).reshape(count, -1), (3, 1), mode="mirror")
+    surfaces = sections.surface(readings.noise / LEVEL**2, _HZ).reshape(count, -1)
+    side, section = (math.ceil(each * SAMPLE_RATE / hop) for each in (SHORTEST_SIDE_SECONDS, SHORTEST_SECTION_SECONDS))
+    edges = [0]
+    for first, last in itertools.pairwise(sections.sides(surfaces, weights, side)):
+        edges += [first + edge for edge in sections.partition(outlines[first:last], weights[first:last], section)[1:]]
+    return edges
 
 
 def _outline(reading: Lasting) -> np.ndarray:
