@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from babe_jax.commands import cli, pipes
+from babe_jax.commands.cache import enable_trace_cache
 from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_priors
 from babe_jax.commands.sound_flags import add_sound_flags, options_from
 from babe_jax.commands.terminal import termination_interrupts
@@ -76,10 +77,13 @@ def _restore(arguments: argparse.Namespace) -> int:
             print(printable(line), file=sys.stderr)
         failed = len(work.refused)
         if work.jobs:
+            alone = "jax" not in sys.modules
             with cli.starting_up():
                 from babe_jax.commands.batch import Batch, Excerpt
 
                 priors = load_chosen_priors(arguments)
+            if alone:
+                enable_trace_cache()
             excerpt = Excerpt(seconds, start) if seconds else None
             failed += Batch(work.jobs, options, excerpt, force=arguments.force).run(priors)
         if arguments.output == pipes.PIPE and not failed:

@@ -29,3 +29,12 @@ def enable_compilation_cache() -> Path | None:
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     return folder
+
+
+def enable_trace_cache() -> None:
+    """Keep traced programs beside the compiled ones, if those are on a disk."""
+    from babe_jax.restoration import traces
+
+    folder = enable_compilation_cache()
+    if folder and folder.is_absolute():  # A bucket's address is not.
+        traces.keep_in(folder / "traces")

@@ -46,6 +46,9 @@ class Lasting(NamedTuple):
     """The log odds of an audible filter, and of audible noise."""
 
 
+jax.export.register_namedtuple_serialization(Lasting, serialized_name="babe_jax.Lasting")
+
+
 class Local(NamedTuple):
     """What changes from moment to moment, on the coloured prior's spectrogram."""
 

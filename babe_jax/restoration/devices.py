@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from babe_jax.priors.prior import Prior
+from babe_jax.restoration import traces
 from babe_jax.restoration.threads import ahead, cores
 
 ACCELERATOR_BATCH = 8
@@ -75,5 +76,5 @@ def _batched(function: Callable[..., Any], mesh: Mesh) -> Callable[[Any, Any], A
         return jax.tree.map(lambda row: row[None], result)
 
     if mesh.size == 1:
-        return jax.jit(on_device)
+        return traces.kept(jax.jit(on_device), function)
     return jax.jit(jax.shard_map(on_device, mesh=mesh, in_specs=(_ALL, _SPLIT), out_specs=_SPLIT, check_vma=False))

@@ -2,7 +2,9 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import soundfile
 
 PROGRAM = """
 import jax
@@ -38,3 +40,17 @@ def test_an_unusable_folder_only_loses_the_cache(tmp_path):
 def test_jaxs_own_setting_wins(tmp_path):
     assert run(tmp_path, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "mine"))[0] == str(tmp_path / "mine")
     assert not (tmp_path / "babe_jax").exists()
+
+
+@pytest.mark.slow
+def test_the_restore_command_keeps_its_traces_and_gets_the_same_result_from_them(tmp_path):
+    time = np.arange(8000) / 8000
+    soundfile.write(tmp_path / "in.wav", sum(np.sin(2 * np.pi * 220 * k * time) / 8 / k for k in range(1, 18)), 8000)
+    variables = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_ENABLE_COMPILATION_CACHE": "true"}
+    written = []
+    for name in ("first.wav", "second.wav"):
+        command = [sys.executable, "-m", "babe_jax.restore", tmp_path / "in.wav", "-o", tmp_path / name]
+        subprocess.run([*command, "--prior", "music"], env=variables, check=True, timeout=600)
+        written.append({path: path.stat().st_mtime_ns for path in (tmp_path / "traces").iterdir()})
+    assert len(written[0]) == 2 and written[0] == written[1]
+    assert (tmp_path / "first.wav").read_bytes() == (tmp_path / "second.wav").read_bytes()
