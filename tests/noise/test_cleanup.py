@@ -174,6 +174,7 @@ def test_memory_does_not_grow_with_the_length(monkeypatch):
     monkeypatch.setattr("babe_jax.audio.tape.MEMORY_BYTES", 1)
     monkeypatch.setattr(blockwise, "BLOCK", 1 << 16)
     monkeypatch.setattr(blockwise, "PASSAGES", 4)
+    monkeypatch.setattr("babe_jax.restoration.segments.cores", lambda: 1)  # Threads overlap by chance.
     peaks = []
     for repeats in (7, 21):
         tape = Tape(RATE, 1, [NOISY[None]] * repeats)
