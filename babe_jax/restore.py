@@ -77,12 +77,11 @@ def _restore(arguments: argparse.Namespace) -> int:
             print(printable(line), file=sys.stderr)
         failed = len(work.refused)
         if work.jobs:
-            alone = "jax" not in sys.modules
-            with cli.starting_up():
+            with cli.starting_up() as own_process:
                 from babe_jax.commands.batch import Batch, Excerpt
 
                 priors = load_chosen_priors(arguments)
-            if alone:
+            if own_process:
                 enable_trace_cache()
             excerpt = Excerpt(seconds, start) if seconds else None
             failed += Batch(work.jobs, options, excerpt, force=arguments.force).run(priors)

@@ -25,14 +25,17 @@ def run(command: Callable[[], int | None]) -> int:
 
 
 @contextlib.contextmanager
-def starting_up() -> Iterator[None]:
-    """Spare the garbage collector the modules that are imported within. Searching them takes a fifth of a short run."""
-    if "jax" in sys.modules or not gc.isenabled():  # The process is another program's.
-        yield
+def starting_up() -> Iterator[bool]:
+    """Spare the garbage collector the modules that are imported within. Searching them takes a fifth of a short run.
+
+    It gives whether the process is the command's own. Another program's is left alone.
+    """
+    if "jax" in sys.modules or not gc.isenabled():
+        yield False
         return
     gc.disable()
     try:
-        yield
+        yield True
     finally:
         gc.freeze()
         gc.enable()
