@@ -8,16 +8,17 @@ from babe_jax.errors import BabeError
 if TYPE_CHECKING:
     from babe_jax.api import as_denoiser, denoise, edm_loss, equalizer, estimate_filter, generate_audio, sample
     from babe_jax.dsp.cqt import CQT
-    from babe_jax.networks import Network, register_network
+    from babe_jax.networks import Network
+    from babe_jax.paper.degradation import Degradation
+    from babe_jax.paper.edm import schedule
+    from babe_jax.paper.solvers import dpm_solver_2m, heun
     from babe_jax.priors.file import save_prior
     from babe_jax.priors.load import load_prior
     from babe_jax.priors.prior import Prior, Settings, init_prior
+    from babe_jax.priors.registry import register_network
+    from babe_jax.recording.findings import Findings, Section
+    from babe_jax.recording.result import FilterEstimate, Sample
     from babe_jax.restoration.arrays import Restored, restore_audio
-    from babe_jax.restoration.findings import Findings, Section
-    from babe_jax.sampling.degradation import Degradation
-    from babe_jax.sampling.edm import schedule
-    from babe_jax.sampling.result import FilterEstimate, Sample
-    from babe_jax.sampling.solvers import dpm_solver_2m, heun
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,30 +53,30 @@ __all__ = [
 # JAX takes a second or two to import, which `--help` should not wait for.
 _HOMES = {
     "CQT": "dsp.cqt",
-    "Degradation": "sampling.degradation",
-    "FilterEstimate": "sampling.result",
-    "Findings": "restoration.findings",
+    "Degradation": "paper.degradation",
+    "FilterEstimate": "recording.result",
+    "Findings": "recording.findings",
     "Network": "networks",
     "Prior": "priors.prior",
     "Restored": "restoration.arrays",
-    "Sample": "sampling.result",
-    "Section": "restoration.findings",
+    "Sample": "recording.result",
+    "Section": "recording.findings",
     "Settings": "priors.prior",
     "as_denoiser": "api",
     "denoise": "api",
-    "dpm_solver_2m": "sampling.solvers",
+    "dpm_solver_2m": "paper.solvers",
     "edm_loss": "api",
     "equalizer": "api",
     "estimate_filter": "api",
     "generate_audio": "api",
-    "heun": "sampling.solvers",
+    "heun": "paper.solvers",
     "init_prior": "priors.prior",
     "load_prior": "priors.load",
-    "register_network": "networks",
+    "register_network": "priors.registry",
     "restore_audio": "restoration.arrays",
     "sample": "api",
     "save_prior": "priors.file",
-    "schedule": "sampling.edm",
+    "schedule": "paper.edm",
 }
 
 

@@ -17,13 +17,17 @@ from jax.typing import ArrayLike
 
 from babe_jax.dsp import lowpass
 from babe_jax.errors import BabeError
-from babe_jax.estimation.estimator import load_estimator
+from babe_jax.music import sampler as coloured
+from babe_jax.music.estimator.file import load_estimator
+from babe_jax.paper import edm, guidance
+from babe_jax.paper import sampler as paper
+from babe_jax.paper.degradation import Degradation, checked
+from babe_jax.paper.equalizer import generative_equalizer
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior
-from babe_jax.sampling import blind, coloured, edm, fast, guidance, paper
-from babe_jax.sampling.degradation import Degradation, checked
-from babe_jax.sampling.equalizer import generative_equalizer
-from babe_jax.sampling.result import FilterEstimate, Sample
+from babe_jax.recording.result import FilterEstimate, Sample
+from babe_jax.white_noise import blind
+from babe_jax.white_noise import sampler as fast
 
 STEPS = {"paper": 35, "fast": 12}
 SHORTEST = 4096

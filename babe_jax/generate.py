@@ -8,7 +8,7 @@ from pathlib import Path
 from babe_jax.commands import cli
 from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_prior
 from babe_jax.commands.terminal import interruptibly, printable, termination_interrupts
-from babe_jax.restoration.options import check_seed
+from babe_jax.recording.options import check_seed
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -13,10 +13,10 @@ from scipy import fft
 
 from babe_jax.audio.read import read_audio
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.options import Options
+from babe_jax.music.simulator import record_noise
+from babe_jax.recording.options import Options
 from babe_jax.restoration.pipeline import STAGES
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.training.data import record_noise
 from babe_jax.training.data.corpus import sound_files
 
 RATE = 22050

@@ -24,10 +24,10 @@ from babe_jax import restore
 from babe_jax.commands import cli
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.tables import markdown
-from babe_jax.networks.spectral.grid import BINS, HOP
+from babe_jax.music.grid import BINS, HOP
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.devices import map_blocks
+from babe_jax.recording.devices import map_blocks
 from babe_jax.restoration.stages.base import Recording, Stage
 from experiments.rates import matmul_rate
 from experiments.restore_speed import write_input

@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 
-from babe_jax.networks.unet.resampling import TAPS
+from babe_jax.paper.unet.resampling import TAPS
 
 
 def seeded_tensors(layout_path):

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 import soundfile
 
-from babe_jax.networks import Network, register_network
+from babe_jax.networks import Network
+from babe_jax.paper import edm
 from babe_jax.priors.prior import Prior, Settings
-from babe_jax.sampling import edm
+from babe_jax.priors.registry import register_network
 
 RATE = 22050
 EXAMPLES = Path(__file__).parent.parent / "examples"

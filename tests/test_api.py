@@ -12,7 +12,7 @@ import soundfile
 import babe_jax
 from babe_jax import BabeError, denoise, sample
 from babe_jax.dsp import lowpass
-from babe_jax.sampling import fit
+from babe_jax.paper import fit
 from tests import standin
 from tests.measures import band, level_db, relative_error
 

@@ -21,12 +21,12 @@ from babe_jax.commands.jobs import Job
 from babe_jax.commands.terminal import interruptibly
 from babe_jax.errors import BabeError
 from babe_jax.priors.prior import Prior
+from babe_jax.recording.devices import is_large, streams
+from babe_jax.recording.findings import Findings
+from babe_jax.recording.options import Options
+from babe_jax.recording.threads import single_threaded_blas
 from babe_jax.report.write import Subject, write_reports
-from babe_jax.restoration.devices import is_large, streams
-from babe_jax.restoration.findings import Findings
-from babe_jax.restoration.options import Options
 from babe_jax.restoration.pipeline import restore_tape
-from babe_jax.restoration.threads import single_threaded_blas
 
 
 @dataclasses.dataclass(frozen=True)

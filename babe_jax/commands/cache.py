@@ -33,7 +33,7 @@ def enable_compilation_cache() -> Path | None:
 
 def enable_trace_cache() -> None:
     """Keep traced programs beside the compiled ones, if those are on a disk."""
-    from babe_jax.restoration import traces
+    from babe_jax.recording import traces
 
     folder = enable_compilation_cache()
     if folder and folder.is_absolute():  # A bucket's address is not.

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.api import STEPS, denoise
-from babe_jax.networks.unet.convolution import project
-from babe_jax.networks.unet.network import CQTUNet
+from babe_jax.paper import equalizer
+from babe_jax.paper.unet.convolution import project
+from babe_jax.paper.unet.network import CQTUNet
 from babe_jax.priors.prior import Prior
-from babe_jax.sampling import equalizer
 from babe_jax.training.cost import forward_flop
 
 LONG_SECONDS = 120

@@ -17,7 +17,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from babe_jax.dsp import fft
 from babe_jax.dsp.cqt import CQT
-from babe_jax.networks.unet.network import CQTUNet
+from babe_jax.paper.unet.network import CQTUNet
 from babe_jax.priors.load import load_prior
 
 VECTORS = Path(__file__).parent / "self_check.safetensors"

@@ -2,7 +2,7 @@
 
 import argparse
 
-from babe_jax.restoration.options import DENOISE_MODES, PRESETS, Options
+from babe_jax.recording.options import DENOISE_MODES, PRESETS, Options
 from babe_jax.restoration.pipeline import OPTIONAL, check_skip
 
 

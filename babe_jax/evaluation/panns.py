@@ -12,8 +12,8 @@ import numpy as np
 from flax import traverse_util
 
 from babe_jax.errors import BabeError
+from babe_jax.evaluation.cnn14 import Cnn14
 from babe_jax.evaluation.embedding import SPECTRAL, Embedding
-from babe_jax.networks.cnn14 import Cnn14
 from babe_jax.priors.torch.legacy import open_torch_file
 
 _MEL = "logmel_extractor.melW"

@@ -1,6 +1,5 @@
-"""The networks, as Flax modules."""
+"""What the networks share: their base class, matmuls and fixed features."""
 
 from babe_jax.networks.base import Network
-from babe_jax.networks.registry import build_network, register_network
 
-__all__ = ["Network", "build_network", "register_network"]
+__all__ = ["Network"]

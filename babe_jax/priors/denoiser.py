@@ -22,7 +22,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from babe_jax.audio.atomic import staged
 from babe_jax.errors import BabeError
-from babe_jax.networks.gramophone import BINS, MOST_LEVELS, GramophoneUNet
+from babe_jax.paper.gramophone import BINS, MOST_LEVELS, GramophoneUNet
 from babe_jax.priors.torch.file import TorchFile
 
 FORMAT_VERSION = 1

@@ -12,8 +12,9 @@ import jax
 import jax.numpy as jnp
 
 from babe_jax.errors import BabeError
-from babe_jax.networks import Network, build_network
+from babe_jax.networks import Network
 from babe_jax.networks.base import DTYPES, PRECISIONS
+from babe_jax.priors.registry import build_network
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "preset": ("fast", "paper"),

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from babe_jax.recording.findings import Findings
 from babe_jax.report.picture import Spectrograms
-from babe_jax.restoration.findings import Findings
 
 _WIDTH, _HEIGHT = 480, 260
 _LEFT, _RIGHT, _ABOVE, _BELOW = 56, 20, 12, 26

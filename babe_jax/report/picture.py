@@ -13,7 +13,7 @@ from scipy import fft
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import power_of, stft
-from babe_jax.restoration.findings import Findings, clock
+from babe_jax.recording.findings import Findings, clock
 
 TITLES = ("Before", "After", "Removed", "Added")
 _WIDTH, _HEIGHT = 1200, 400

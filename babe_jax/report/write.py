@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from babe_jax.audio.tape import Tape
+from babe_jax.recording.findings import Findings, Section, clock
+from babe_jax.recording.options import Options
 from babe_jax.report import audition, chart, picture
-from babe_jax.restoration.findings import Findings, Section, clock
-from babe_jax.restoration.options import Options
 from babe_jax.text import printable
 
 FORMAT_VERSION = 1

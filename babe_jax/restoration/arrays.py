@@ -12,10 +12,10 @@ from babe_jax.audio.tape import BLOCK, Tape
 from babe_jax.errors import BabeError
 from babe_jax.priors.load import AUTO, load_candidates
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.findings import Findings
-from babe_jax.restoration.options import Options, Progress
+from babe_jax.recording.findings import Findings
+from babe_jax.recording.options import Options, Progress
+from babe_jax.recording.threads import single_threaded_blas
 from babe_jax.restoration.pipeline import restore_tape
-from babe_jax.restoration.threads import single_threaded_blas
 
 
 class Restored(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 from babe_jax.audio.tape import BLOCK, Tape
 from babe_jax.dsp.lowpass import grid_hz
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.findings import Section
+from babe_jax.recording.findings import Section
 from babe_jax.restoration.gate import gate
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import Survey, read_faded, survey
-from babe_jax.sampling.fast import fade_in
+from babe_jax.white_noise.sampler import fade_in
 
 GRID = 512
 """Blocks lie a multiple of this apart, so that a network's frames line up from one to the next."""

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import frame_size
-from babe_jax.restoration.channels import find_channels
-from babe_jax.restoration.options import Progress
+from babe_jax.recording.channels import find_channels
+from babe_jax.recording.options import Progress
 
 BLOCK = 1 << 19
 """About so many samples, of all channels together, are worked on at once."""

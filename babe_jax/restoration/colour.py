@@ -16,7 +16,7 @@ from babe_jax.estimation.evidence import evidence
 from babe_jax.estimation.headroom import headroom_db
 from babe_jax.estimation.noise_floor import noise_floor
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.findings import Colour
+from babe_jax.recording.findings import Colour
 from babe_jax.restoration.survey import Survey, estimate_filter
 
 ROUNDS = 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from babe_jax.restoration.options import Progress
+from babe_jax.recording.options import Progress
 
 
 class Pace:

@@ -8,12 +8,12 @@ import numpy as np
 
 from babe_jax.audio.tape import Tape
 from babe_jax.errors import BabeError
-from babe_jax.restoration.findings import Findings, main_section
-from babe_jax.restoration.options import Options, Progress
+from babe_jax.recording.findings import Findings, main_section
+from babe_jax.recording.options import Options, Progress
+from babe_jax.recording.tapes import combined, cut
 from babe_jax.restoration.pace import Pace
 from babe_jax.restoration.stages.base import Announce, Recording, Stage
 from babe_jax.restoration.stages.repairs import REPAIRS
-from babe_jax.restoration.tapes import combined, cut
 
 if TYPE_CHECKING:
     from babe_jax.priors.prior import Prior

@@ -6,7 +6,7 @@ import numpy as np
 
 from babe_jax.audio.tape import BLOCK, Tape
 from babe_jax.dsp.frames import OVERLAP, analyse, frame_size, synthesise
-from babe_jax.restoration.findings import Section
+from babe_jax.recording.findings import Section
 
 
 class Grid:

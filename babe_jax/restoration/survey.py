@@ -11,8 +11,8 @@ from babe_jax.audio.tape import Tape
 from babe_jax.estimation import spectrum
 from babe_jax.estimation.estimate import estimate
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.channels import Channels, find_channels
-from babe_jax.sampling.fast import FADE, fade_in
+from babe_jax.recording.channels import Channels, find_channels
+from babe_jax.white_noise.sampler import FADE, fade_in
 
 PASSAGES = 8
 SHORTEST_SECONDS = 0.3

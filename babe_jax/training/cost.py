@@ -3,7 +3,7 @@
 from ml_collections import ConfigDict
 
 from babe_jax.networks import Network
-from babe_jax.networks.unet.network import CQTUNet
+from babe_jax.paper.unet.network import CQTUNet
 
 CPU_FLOP_PER_SECOND = 2e11
 """A laptop's four to eight cores, roughly, on convolutions and their gradients."""

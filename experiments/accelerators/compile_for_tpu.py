@@ -25,7 +25,7 @@ from jax.experimental import topologies
 
 from babe_jax.commands import cli
 from babe_jax.errors import BabeError
-from babe_jax.networks.unet.network import CQTUNet
+from babe_jax.paper.unet.network import CQTUNet
 from babe_jax.priors.load import load_prior
 from babe_jax.training.config import load_config
 from experiments.accelerators.cycles import cycles_by_kind

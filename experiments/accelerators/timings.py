@@ -8,9 +8,9 @@ import numpy as np
 
 import babe_jax
 from babe_jax.api import STEPS
+from babe_jax.paper import fit, guidance
 from babe_jax.priors.prior import Prior
 from babe_jax.priors.torch.authors import prior_from_tensors
-from babe_jax.sampling import fit, guidance
 from experiments.rates import matmul_rate, timed
 from tests.measures import relative_error
 from tests.seeded_weights import seeded_tensors

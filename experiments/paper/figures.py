@@ -12,9 +12,9 @@ from babe_jax.api import STEPS, as_denoiser
 from babe_jax.commands import cli
 from babe_jax.dsp import lowpass
 from babe_jax.evaluation.degradations import FILTERS
+from babe_jax.paper import edm, fit, guidance
+from babe_jax.paper.solvers import heun_with_state
 from babe_jax.priors.prior import Prior
-from babe_jax.sampling import edm, fit, guidance
-from babe_jax.sampling.solvers import heun_with_state
 from experiments.paper import files, methods, plots
 from experiments.paper.comparison import draw_spectrograms
 from experiments.paper.hyperparameters import FILTER, Setting

@@ -11,7 +11,7 @@ from babe_jax import load_prior
 from babe_jax.dsp.lowpass import grid_hz
 from babe_jax.estimation import spectrum
 from babe_jax.estimation.estimate import estimate
-from babe_jax.sampling.fast import fade_in
+from babe_jax.white_noise.sampler import fade_in
 
 RATE = 22050
 CLEAN = soundfile.read(Path(__file__).parents[2] / "examples/clean.flac")[0][:184320]

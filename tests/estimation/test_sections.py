@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from babe_jax import BabeError
-from babe_jax.estimation import sections
-from babe_jax.estimation.estimator import BUNDLED, load_estimator, save_estimator
+from babe_jax.music.estimator import sections
+from babe_jax.music.estimator.file import BUNDLED, load_estimator, save_estimator
 
 
 def outlines(*runs):

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import pytest
 
 from babe_jax import Prior, Settings, edm_loss
-from babe_jax.networks.gramophone import BINS, GramophoneUNet
+from babe_jax.paper.gramophone import BINS, GramophoneUNet
 from babe_jax.priors.prior import weight_shapes
 
 SMALL = {"octaves": 2, "bands": 8, "widths": [8, 8], "depths": [1, 1], "embedding_width": 8}

@@ -4,8 +4,8 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import babe_jax
-from babe_jax.networks.unet import layers as unet_layers
-from babe_jax.networks.unet.network import CQTUNet
+from babe_jax.paper.unet import layers as unet_layers
+from babe_jax.paper.unet.network import CQTUNet
 from tests.measures import relative_error
 from tests.priors.torch_writer import save
 from tests.seeded_weights import seeded_tensors

@@ -3,10 +3,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from babe_jax.networks.unet import resampling
-from babe_jax.networks.unet.activation import activate
-from babe_jax.networks.unet.convolution import convolve_natively
-from babe_jax.networks.unet.layers import scanned_layers, unrolled_layers
+from babe_jax.paper.unet import resampling
+from babe_jax.paper.unet.activation import activate
+from babe_jax.paper.unet.convolution import convolve_natively
+from babe_jax.paper.unet.layers import scanned_layers, unrolled_layers
 from tests.measures import relative_error
 
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy import fft
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.options import Options
+from babe_jax.recording.options import Options
 from babe_jax.restoration.pipeline import STAGES
 from babe_jax.restoration.stages.base import Recording
 from tests.measures import level_db

@@ -6,9 +6,9 @@ from scipy import signal
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, power_of
+from babe_jax.music.simulator import record_noise
+from babe_jax.repairs.clicks import find_clicks
 from babe_jax.restoration import blockwise
-from babe_jax.restoration.stages.clicks import find_clicks
-from babe_jax.training.data import record_noise
 from tests.measures import band, level_db, relative_error
 from tests.noise.signals import RATE, beneath, clean, muffled, notes, remove_noise, snr_db, tape_of, white
 
@@ -174,7 +174,7 @@ def test_memory_does_not_grow_with_the_length(monkeypatch):
     monkeypatch.setattr("babe_jax.audio.tape.MEMORY_BYTES", 1)
     monkeypatch.setattr(blockwise, "BLOCK", 1 << 16)
     monkeypatch.setattr(blockwise, "PASSAGES", 4)
-    monkeypatch.setattr("babe_jax.restoration.segments.cores", lambda: 1)  # Threads overlap by chance.
+    monkeypatch.setattr("babe_jax.repairs.segments.cores", lambda: 1)  # Threads overlap by chance.
     peaks = []
     for repeats in (7, 21):
         tape = Tape(RATE, 1, [NOISY[None]] * repeats)

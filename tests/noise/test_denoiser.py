@@ -11,7 +11,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from scipy import signal
 
 from babe_jax.errors import BabeError
-from babe_jax.networks import gramophone
+from babe_jax.paper import gramophone
 from babe_jax.priors import denoiser as files
 from babe_jax.priors.load import BUNDLED
 from tests.measures import band, level_db, relative_error

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from babe_jax.errors import BabeError
-from babe_jax.networks.gramophone import frequency_code
+from babe_jax.paper.gramophone import frequency_code
 from babe_jax.priors.denoiser import load_denoiser
 from babe_jax.training.config import load_config
 from babe_jax.training.data.corpus import Corpus

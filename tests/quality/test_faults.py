@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from babe_jax.audio.tape import Tape
+from babe_jax.music.simulator.transfers import _delay, _through
 from babe_jax.restoration.stages import estimate
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.training.damage.transfers import _delay, _through
 from tests.measures import band
 from tests.quality.damage import (
     RATE,

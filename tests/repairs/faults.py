@@ -1,6 +1,6 @@
 import numpy as np
 
-from babe_jax.restoration.options import Options
+from babe_jax.recording.options import Options
 from babe_jax.restoration.stages.base import Recording, Stage
 from tests.measures import level_db
 from tests.noise.signals import RATE, beneath, muffled, notes, tape_of, white

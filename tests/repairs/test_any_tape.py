@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.segments import sample, subtract
+from babe_jax.music.simulator import record_noise
+from babe_jax.repairs.segments import sample, subtract
 from babe_jax.restoration.stages.base import Recording, Stage
-from babe_jax.training.data import record_noise
 from tests.measures import level_db, relative_error
 from tests.noise.signals import RATE, beneath, notes, tape_of, white
 from tests.repairs.faults import DULL, MUSIC, cracks, harmonics, left_db, repair, untouched
@@ -75,7 +75,7 @@ def test_memory_does_not_grow_with_the_length(name, monkeypatch):
     music = notes(4.0, rate) + white(4 * rate, 40)
     block = (music + FAULTS[name](music, rate))[None]
     for repeats, cores in ((6, 1), (16, 1), (64, 2)):
-        monkeypatch.setattr("babe_jax.restoration.segments.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("babe_jax.repairs.segments.cores", lambda cores=cores: cores)
         recording = Recording.of(Tape(rate, 1, [block] * repeats))
         tracemalloc.start()
         try:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from babe_jax.restoration.stages import clicks
+from babe_jax.music.simulator import record_noise
+from babe_jax.repairs import clicks
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.training.data import record_noise
 from tests.measures import level_db
 from tests.noise.signals import RATE, beneath, tape_of, white
 from tests.repairs.faults import DULL, MUSIC, left_db, repair, snare, untouched, wood_block

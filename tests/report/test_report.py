@@ -7,10 +7,10 @@ import pyloudnorm
 import pytest
 
 from babe_jax.audio.tape import Tape
+from babe_jax.recording.findings import Findings
+from babe_jax.recording.options import Options
 from babe_jax.report import audition
 from babe_jax.report.write import Subject, write_reports
-from babe_jax.restoration.findings import Findings
-from babe_jax.restoration.options import Options
 from tests.restoration.test_sections import section
 
 RATE = 22050

@@ -4,7 +4,7 @@ from scipy import signal
 
 from babe_jax import load_prior
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.options import Options
+from babe_jax.recording.options import Options
 from babe_jax.restoration.pipeline import restore_tape
 from babe_jax.restoration.stages.base import Recording, Stage
 from tests.standin import PRIOR, RATE, piano

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 import pytest
 
-from babe_jax.restoration import devices
-from babe_jax.restoration.devices import map_blocks
+from babe_jax.recording import devices
+from babe_jax.recording.devices import map_blocks
 from tests.standin import EXAMPLES
 
 FOUR_DEVICES = """
 import jax, numpy as np
 from babe_jax import restore_audio
-from babe_jax.restoration import devices
+from babe_jax.recording import devices
 from tests.measures import relative_error
 from tests.standin import PRIOR, RATE, piano
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from babe_jax import BabeError, restore_audio
-from babe_jax.restoration.options import Options
+from babe_jax.recording.options import Options
 from babe_jax.restoration.stages.base import Recording, Stage
 from tests.measures import relative_error
 from tests.noise.signals import RATE, notes, snr_db, tape_of, white

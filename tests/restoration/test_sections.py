@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from babe_jax.audio.tape import Tape
+from babe_jax.recording.findings import Section
+from babe_jax.recording.options import Options
 from babe_jax.restoration.blocks import JOIN_SECONDS
-from babe_jax.restoration.findings import Section
-from babe_jax.restoration.options import Options
 from babe_jax.restoration.pipeline import restore_tape
 from babe_jax.restoration.stages import estimate
 from tests.measures import band, level_db, relative_error

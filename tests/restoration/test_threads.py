@@ -4,7 +4,7 @@ import threading
 import pytest
 import threadpoolctl
 
-from babe_jax.restoration.threads import ahead, single_threaded_blas
+from babe_jax.recording.threads import ahead, single_threaded_blas
 
 
 def test_items_are_worked_on_together_and_come_back_in_order():

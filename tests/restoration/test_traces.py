@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from babe_jax.restoration import traces
+from babe_jax.recording import traces
 from tests.standin import PRIOR
 
 X = np.arange(3, dtype=np.float32)

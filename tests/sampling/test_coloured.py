@@ -5,8 +5,8 @@ import pytest
 
 import babe_jax
 from babe_jax.dsp import lowpass
-from babe_jax.networks.spectral.network import UNHEARD, Posterior
-from babe_jax.sampling import coloured
+from babe_jax.music import sampler as coloured
+from babe_jax.music.network import UNHEARD, Posterior
 from tests.measures import band, level_db, relative_error
 from tests.quality.damage import RATE, clip
 

@@ -8,8 +8,8 @@ import pytest
 import babe_jax
 from babe_jax import BabeError, Degradation, sample
 from babe_jax.dsp import lowpass
-from babe_jax.sampling import equalizer
-from babe_jax.sampling.degradation import checked, fitted, observation, whole_response
+from babe_jax.paper import equalizer
+from babe_jax.paper.degradation import checked, fitted, observation, whole_response
 from tests.measures import band, level_db, relative_error
 from tests.standin import PRIOR, RATE, piano
 

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from babe_jax.sampling import fit
+from babe_jax.paper import fit
 from tests.measures import relative_error
 
 

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from babe_jax.sampling import focus, patches
+from babe_jax.white_noise import focus, patches
 
 WHITE = np.random.default_rng(0).standard_normal(65536).astype(np.float32)
 even_out = jax.jit(focus.even_out, static_argnums=1)

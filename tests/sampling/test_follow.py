@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 
-from babe_jax.sampling.follow import follow
+from babe_jax.white_noise.follow import follow
 from tests.measures import band, level_db
 from tests.standin import RATE
 

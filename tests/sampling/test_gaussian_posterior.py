@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import babe_jax
-from babe_jax.sampling import edm, fast
+from babe_jax.paper import edm
+from babe_jax.white_noise import sampler as fast
 from tests.measures import relative_error
 
 LENGTH, RATE = 16384, 22050

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from babe_jax import load_prior
-from babe_jax.estimation.estimator import load_estimator
+from babe_jax.music.estimator.file import load_estimator
 from babe_jax.training.config import load_config
 from babe_jax.training.loop import train
 

@@ -4,13 +4,13 @@ import jax
 import numpy as np
 import pytest
 
-from babe_jax.networks.compact.features import power
-from babe_jax.networks.spectral.grid import NEPERS_PER_DB, WINDOW
-from babe_jax.training.damage import chain, records, transfers
-from babe_jax.training.damage.signals import HZ, filtered
+from babe_jax.music.grid import NEPERS_PER_DB, WINDOW
+from babe_jax.music.loss import inner_frames, own_band
+from babe_jax.music.noise_colours import WHITE_SHARE, draw_colour
+from babe_jax.music.simulator import chain, records, transfers
+from babe_jax.music.simulator.signals import HZ, filtered
+from babe_jax.networks.features import power
 from babe_jax.training.data.variety import mixed
-from babe_jax.training.tasks.coloured import inner_frames, own_band
-from babe_jax.training.tasks.colours import WHITE_SHARE, draw_colour
 from tests.measures import band, relative_error
 from tests.quality.damage import RATE, clip
 

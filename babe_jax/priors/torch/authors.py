@@ -19,7 +19,7 @@ import numpy as np
 from flax import traverse_util
 
 from babe_jax.errors import BabeError
-from babe_jax.networks.unet.resampling import TAPS
+from babe_jax.paper.unet.resampling import TAPS
 from babe_jax.priors.prior import Prior, Settings, weight_shapes
 from babe_jax.priors.torch.file import Record, TorchFile
 

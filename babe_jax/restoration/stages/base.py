@@ -17,8 +17,8 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from babe_jax.audio.tape import Tape
-from babe_jax.restoration.findings import Hiss, Section
-from babe_jax.restoration.options import Options, Progress
+from babe_jax.recording.findings import Hiss, Section
+from babe_jax.recording.options import Options, Progress
 
 if TYPE_CHECKING:
     from babe_jax.priors.prior import Prior
@@ -115,7 +115,8 @@ class Stage:
     def __call__(self, recording: Recording) -> Recording:
         if not self.applies(recording):
             return recording
-        module = importlib.import_module(f"{__package__}.{self.name}")
+        repair = self.name in ("declip", "cracks", "clicks", "hum", "tones", "mono")
+        module = importlib.import_module(f"{'babe_jax.repairs' if repair else __package__}.{self.name}")
         if (finding := module.look(recording)) is None:
             return recording
         recording = dataclasses.replace(recording, findings={**recording.findings, self.name: finding})

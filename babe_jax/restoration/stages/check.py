@@ -12,10 +12,10 @@ from scipy import ndimage
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import OVERLAP, power_of
-from babe_jax.restoration.findings import clock
+from babe_jax.recording.findings import clock
+from babe_jax.recording.tapes import combined
 from babe_jax.restoration.spectral import Grid, filtered
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined
 
 MOST_ADDED_DB = 6.0
 """In an octave, over the whole of the loudest moment nearby."""

@@ -17,8 +17,8 @@ from scipy import fft
 
 from babe_jax.api import denoise
 from babe_jax.priors.prior import Prior
-from babe_jax.restoration.devices import is_large, map_blocks
-from babe_jax.restoration.findings import Section, main_section
+from babe_jax.recording.devices import is_large, map_blocks
+from babe_jax.recording.findings import Section, main_section
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import read_faded, survey
 

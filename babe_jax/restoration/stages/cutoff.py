@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from babe_jax.restoration.findings import Section, cutoff_of
+from babe_jax.recording.findings import Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
 
 _IGNORED = 100

@@ -9,9 +9,9 @@ import dataclasses
 import numpy as np
 
 from babe_jax.audio.tape import Tape
+from babe_jax.recording.tapes import combined
 from babe_jax.restoration.spectral import Grid, filtered
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined
 
 
 def look(recording: Recording) -> Tape | None:

@@ -10,13 +10,14 @@ from scipy import ndimage, special
 
 from babe_jax.dsp.frames import analyse, power_of
 from babe_jax.dsp.lowpass import grid_hz
-from babe_jax.estimation import damage, sections
-from babe_jax.estimation.damage import Lasting
-from babe_jax.estimation.estimator import load_estimator
-from babe_jax.networks.spectral.estimator import LENGTH
-from babe_jax.networks.spectral.grid import BINS, HOP, SAMPLE_RATE, WINDOW, pooling
-from babe_jax.restoration.devices import map_blocks
-from babe_jax.restoration.findings import Section, cutoff_of
+from babe_jax.music.estimator import reading as damage
+from babe_jax.music.estimator import sections
+from babe_jax.music.estimator.file import load_estimator
+from babe_jax.music.estimator.network import LENGTH
+from babe_jax.music.estimator.reading import Lasting
+from babe_jax.music.grid import BINS, HOP, SAMPLE_RATE, WINDOW, pooling
+from babe_jax.recording.devices import map_blocks
+from babe_jax.recording.findings import Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import Survey, survey_at
 

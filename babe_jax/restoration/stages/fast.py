@@ -7,8 +7,8 @@ import numpy as np
 
 from babe_jax.api import sample
 from babe_jax.priors.prior import Prior
+from babe_jax.recording.devices import is_large, map_blocks
 from babe_jax.restoration.blocks import StartNoise, Stretch, assemble, block_count, crossfaded, plan
-from babe_jax.restoration.devices import is_large, map_blocks
 from babe_jax.restoration.stages.base import Recording
 
 

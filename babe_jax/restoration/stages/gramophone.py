@@ -10,11 +10,11 @@ import numpy as np
 
 from babe_jax.audio.tape import Tape
 from babe_jax.errors import BabeError
-from babe_jax.networks.gramophone import HOP, SAMPLE_RATE, GramophoneUNet, to_audio, to_spectrogram
+from babe_jax.paper.gramophone import HOP, SAMPLE_RATE, GramophoneUNet, to_audio, to_spectrogram
 from babe_jax.priors.denoiser import Denoiser, load_denoiser
+from babe_jax.recording.channels import find_channels
+from babe_jax.recording.options import Progress
 from babe_jax.restoration.blockwise import normalise
-from babe_jax.restoration.channels import find_channels
-from babe_jax.restoration.options import Progress
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.stages.hiss import without_hiss
 from babe_jax.restoration.stages.surface import mean_floor

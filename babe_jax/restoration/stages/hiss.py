@@ -14,10 +14,10 @@ from scipy import ndimage
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, frame_size, power_of, synthesise
+from babe_jax.recording.findings import Hiss
+from babe_jax.recording.options import Progress
 from babe_jax.restoration.blockwise import normalise
-from babe_jax.restoration.findings import Hiss
 from babe_jax.restoration.floor import Floor
-from babe_jax.restoration.options import Progress
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.stages.surface import mean_floor
 

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from babe_jax.recording.tapes import combined, cut, rms
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined, cut, rms
 
 
 def look(recording: Recording) -> float | None:

@@ -14,12 +14,12 @@ import numpy as np
 
 from babe_jax.api import Sample, equalizer, sample
 from babe_jax.priors.prior import Prior
+from babe_jax.recording.devices import is_large, map_blocks
+from babe_jax.recording.findings import Colour, Section, cutoff_of
 from babe_jax.restoration.blocks import StartNoise, Stretch, assemble, block_count, plan
-from babe_jax.restoration.devices import is_large, map_blocks
-from babe_jax.restoration.findings import Colour, Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import choose_passages
-from babe_jax.sampling.fast import fade_in
+from babe_jax.white_noise.sampler import fade_in
 
 HELD_SECONDS = 0.25
 ALIKE = 0.5

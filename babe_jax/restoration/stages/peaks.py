@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from babe_jax.audio.tape import Tape
+from babe_jax.recording.tapes import combined
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined
 
 HEADROOM_DB = 2.0
 RARE_SHARE, RARE_COUNT = 0.05, 3

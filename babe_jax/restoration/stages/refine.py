@@ -12,11 +12,11 @@ import numpy as np
 
 from babe_jax.api import statistics_of
 from babe_jax.dsp.lowpass import grid_hz
+from babe_jax.recording.findings import Section, cutoff_of
 from babe_jax.restoration.colour import separate
-from babe_jax.restoration.findings import Section, cutoff_of
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import Survey, estimate_filter, survey
-from babe_jax.sampling.blind import FOOLED_RATIO, IGNORED, REACH_HZ, TOP_SHARE
+from babe_jax.white_noise.blind import FOOLED_RATIO, IGNORED, REACH_HZ, TOP_SHARE
 
 BURIED_HZ, BURIED_DB = 4000, -45.0
 """Hiss above this level, relative to the music's, hides much of the treble."""

@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.api import as_denoiser
-from babe_jax.estimation import damage
-from babe_jax.estimation.estimator import Estimator, load_estimator
+from babe_jax.music import sampler as coloured
+from babe_jax.music.estimator import reading as damage
+from babe_jax.music.estimator.file import Estimator, load_estimator
 from babe_jax.priors.prior import Prior
+from babe_jax.recording.devices import map_blocks
+from babe_jax.recording.findings import Hiss, Section, main_section
+from babe_jax.recording.tapes import combined
 from babe_jax.restoration.blocks import StartNoise, Stretch, block_count, crossfaded, gather, plan
-from babe_jax.restoration.devices import map_blocks
-from babe_jax.restoration.findings import Hiss, Section, main_section
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined
-from babe_jax.sampling import coloured
 
 
 def look(recording: Recording) -> list[Stretch] | None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from babe_jax.restoration.segments import Segment, subtract
+from babe_jax.repairs.segments import Segment, subtract
 from babe_jax.restoration.stages.base import Recording
 
 RUMBLE_HZ = 30

@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from babe_jax.recording.tapes import combined
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined
 
 
 def look(recording: Recording) -> float | None:

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from babe_jax.priors.prior import Prior
+from babe_jax.recording.tapes import combined
 from babe_jax.restoration.stages import cutoff, regenerate
 from babe_jax.restoration.stages.base import Recording
-from babe_jax.restoration.tapes import combined
 
 TRUSTED_SHARE = 0.9
 """Of the specialist's band. Its training audio fades above that."""

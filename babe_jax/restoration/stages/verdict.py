@@ -1,6 +1,6 @@
 """Say why no highs were added, or why to doubt those that were."""
 
-from babe_jax.restoration.findings import Section, clock
+from babe_jax.recording.findings import Section, clock
 from babe_jax.restoration.stages.base import Recording
 from babe_jax.restoration.survey import SHORTEST_SECONDS
 

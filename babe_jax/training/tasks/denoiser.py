@@ -10,11 +10,11 @@ from ml_collections import ConfigDict
 from scipy import fft
 
 from babe_jax.errors import BabeError
-from babe_jax.networks.gramophone import BINS, SAMPLE_RATE, WINDOW, GramophoneUNet, to_spectrogram
+from babe_jax.music.simulator.record_noise import record_noise
+from babe_jax.paper.gramophone import BINS, SAMPLE_RATE, WINDOW, GramophoneUNet, to_spectrogram
 from babe_jax.priors.denoiser import Denoiser, load_denoiser, save_denoiser
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
-from babe_jax.training.data.record_noise import record_noise
 from babe_jax.training.tasks.base import Model, Task
 
 LEVEL = 0.1

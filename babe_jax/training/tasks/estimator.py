@@ -11,15 +11,15 @@ import optax
 from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
-from babe_jax.estimation.estimator import load_estimator, save_estimator
-from babe_jax.networks.spectral.estimator import FAINTEST, FULL_BAND_BIN, LENGTH, DamageNet, Reading, power_of
-from babe_jax.networks.spectral.grid import BINS, NEPERS_PER_DB, SAMPLE_RATE, smooth
-from babe_jax.training.damage.chain import MARGIN, Damaged, damage
+from babe_jax.music.estimator.file import load_estimator, save_estimator
+from babe_jax.music.estimator.network import FAINTEST, FULL_BAND_BIN, LENGTH, DamageNet, Reading, power_of
+from babe_jax.music.grid import BINS, NEPERS_PER_DB, SAMPLE_RATE, smooth
+from babe_jax.music.loss import EMPTY, deviance
+from babe_jax.music.simulator.chain import MARGIN, Damaged, damage
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
 from babe_jax.training.data.variety import varied
 from babe_jax.training.tasks.base import Model, Task
-from babe_jax.training.tasks.coloured import EMPTY, deviance
 
 BEST_SNR = 1e3
 """Noise further under the music than this is neither heard nor measurable."""

@@ -14,19 +14,19 @@ from ml_collections import ConfigDict
 from babe_jax.api import generate_audio
 from babe_jax.errors import BabeError
 from babe_jax.estimation.spectrum import measure_statistics
+from babe_jax.music import loss as coloured
 from babe_jax.networks import Network
+from babe_jax.paper import edm
 from babe_jax.priors.file import save_prior, settings_from_dict, settings_to_dict
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior, Settings, freeze, init_prior
-from babe_jax.sampling import edm
 from babe_jax.training.cost import cpu_warning
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
 from babe_jax.training.data.variety import mixed, varied
 from babe_jax.training.hosts import say
-from babe_jax.training.tasks import coloured
 from babe_jax.training.tasks.base import Model, Task
-from babe_jax.training.tasks.partials import STRETCH, measure_partials
+from babe_jax.white_noise.partials import STRETCH, measure_partials
 
 MEASURED_SECONDS = 6
 SAMPLE_STEPS = 16

@@ -1,0 +1,69 @@
+"""Reconstruction guidance, as a wrapper that turns the prior's denoiser into the posterior's."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from babe_jax.dsp import lowpass
+from babe_jax.dsp.shapes import Audio, Curve, Scalar
+from babe_jax.paper import fit
+from babe_jax.paper.edm import Denoiser
+from babe_jax.paper.solvers import StatefulDenoiser
+
+
+class Operator(NamedTuple):
+    """𝒜 of Eq. 5, y = 𝒜(x₀) + ε: how the observation came from the clean audio, up to some parameters φ."""
+
+    apply: Callable[[Any, jax.Array], jax.Array]
+    """(φ, clean audio) to degraded audio; differentiable in the audio."""
+    refit: Callable[[Any, jax.Array], Any]
+    """(φ, an estimate of the clean audio) to a better φ."""
+
+
+class Known(NamedTuple):
+    """Output that is already decided, such as the end of the block before."""
+
+    audio: Audio
+    mask: Audio
+    """1 where `audio` holds and 0 where the sampler is free."""
+
+    def over(self, other: Audio) -> Audio:
+        return self.mask * self.audio + (1 - self.mask) * other
+
+
+def unknown_lowpass(observed: Audio, sample_rate: float, steps: int, weighted: bool) -> Operator:
+    """Eq. 13, with the breakpoints as φ."""
+    return Operator(
+        lambda points, audio: lowpass.apply_response(audio, lowpass.response(points, lowpass.grid_hz(sample_rate))),
+        lambda points, denoised: fit.fit(points, fit.summarise(denoised, observed, weighted), sample_rate, steps),
+    )
+
+
+def known_response(magnitudes: Curve) -> Operator:
+    return Operator(lambda _, audio: lowpass.apply_response(audio, magnitudes), lambda parameters, _: parameters)
+
+
+def guided(
+    denoiser: Denoiser, observed: Audio, operator: Operator, xi: Scalar | None, known: Known | None = None
+) -> StatefulDenoiser:
+    """The body of Algorithm 1, with φ as the state. An `xi` of None is 0 without the cost of the backward pass."""
+
+    def audio_cost(denoised: Audio, parameters: Any) -> jax.Array:
+        """Eq. 8, ‖y − 𝒜(x̂₀)‖. The authors' code does not square it."""
+        error = operator.apply(parameters, denoised) - observed
+        if known is not None:
+            error = known.mask * (denoised - known.audio) + (1 - known.mask) * error
+        return jnp.sqrt(jnp.sum(error**2) + 1e-20)
+
+    def posterior_denoiser(x: Audio, sigma: Scalar, parameters: Any) -> tuple[Audio, Any]:
+        denoised, vjp = jax.vjp(lambda x: denoiser(x, jnp.asarray(sigma)), x)
+        parameters = jax.lax.stop_gradient(operator.refit(parameters, jax.lax.stop_gradient(denoised)))
+        if xi is not None:
+            # Eqs. 6, 7 and 9: the score gains −ξ·g / (σ·RMS(g)), and the denoiser σ² times that.
+            (gradient,) = vjp(jax.grad(audio_cost)(denoised, parameters))
+            denoised -= sigma * xi * gradient / (jnp.sqrt(jnp.mean(gradient**2)) + 1e-6)
+        return denoised if known is None else known.over(denoised), parameters
+
+    return posterior_denoiser

@@ -1,1 +1,0 @@
-"""EDM, the solvers, guidance and degradations."""
