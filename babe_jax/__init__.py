@@ -8,6 +8,8 @@ from babe_jax.errors import BabeError
 if TYPE_CHECKING:
     from babe_jax.api import as_denoiser, denoise, edm_loss, equalizer, estimate_filter, generate_audio, sample
     from babe_jax.dsp.cqt import CQT
+    from babe_jax.music.coloured import ColouredNetwork
+    from babe_jax.music.estimator.file import Estimator, load_estimator
     from babe_jax.networks import Network
     from babe_jax.paper.degradation import Degradation
     from babe_jax.paper.edm import schedule
@@ -17,14 +19,16 @@ if TYPE_CHECKING:
     from babe_jax.priors.prior import Prior, Settings, init_prior
     from babe_jax.priors.registry import register_network
     from babe_jax.recording.findings import Findings, Section
-    from babe_jax.recording.result import FilterEstimate, Sample
     from babe_jax.restoration.arrays import Restored, restore_audio
+    from babe_jax.result import FilterEstimate, Sample, Trajectory
 
 __version__ = "0.1.0"
 __all__ = [
     "BabeError",
     "CQT",
+    "ColouredNetwork",
     "Degradation",
+    "Estimator",
     "FilterEstimate",
     "Findings",
     "Network",
@@ -33,6 +37,7 @@ __all__ = [
     "Sample",
     "Section",
     "Settings",
+    "Trajectory",
     "as_denoiser",
     "denoise",
     "dpm_solver_2m",
@@ -42,6 +47,7 @@ __all__ = [
     "generate_audio",
     "heun",
     "init_prior",
+    "load_estimator",
     "load_prior",
     "register_network",
     "restore_audio",
@@ -53,15 +59,18 @@ __all__ = [
 # JAX takes a second or two to import, which `--help` should not wait for.
 _HOMES = {
     "CQT": "dsp.cqt",
+    "ColouredNetwork": "music.coloured",
     "Degradation": "paper.degradation",
-    "FilterEstimate": "recording.result",
+    "Estimator": "music.estimator.file",
+    "FilterEstimate": "result",
     "Findings": "recording.findings",
     "Network": "networks",
     "Prior": "priors.prior",
     "Restored": "restoration.arrays",
-    "Sample": "recording.result",
+    "Sample": "result",
     "Section": "recording.findings",
     "Settings": "priors.prior",
+    "Trajectory": "result",
     "as_denoiser": "api",
     "denoise": "api",
     "dpm_solver_2m": "paper.solvers",
@@ -71,6 +80,7 @@ _HOMES = {
     "generate_audio": "api",
     "heun": "paper.solvers",
     "init_prior": "priors.prior",
+    "load_estimator": "music.estimator.file",
     "load_prior": "priors.load",
     "register_network": "priors.registry",
     "restore_audio": "restoration.arrays",

@@ -10,6 +10,7 @@ from babe_jax.commands import cli
 
 COMMANDS = {
     "restore": "restore muffled or noisy recordings",
+    "app": "open a page in the browser that does the same",
     "generate": "draw new audio from a prior",
     "priors": "list the priors that have a name",
     "train": "train a prior or a gramophone denoiser",
@@ -32,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = parser.parse_args(argv[:1]).command
     module = "commands.list_priors" if command == "priors" else command  # `babe_jax.priors` is the package.
     status = importlib.import_module(f"babe_jax.{module}").main(argv[1:])
-    return cli.leave_if_interrupted(status) if own_process and command in ("restore", "generate") else status
+    return cli.leave_if_interrupted(status) if own_process and command in ("restore", "app", "generate") else status
 
 
 if __name__ == "__main__":

@@ -7,26 +7,34 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from babe_jax.commands import cli, pipes
 from babe_jax.commands.cache import enable_trace_cache
-from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_priors
+from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_prior
+from babe_jax.commands.saved_flags import expanded
 from babe_jax.commands.sound_flags import add_sound_flags, options_from
 from babe_jax.commands.terminal import termination_interrupts
 from babe_jax.errors import BabeError
 from babe_jax.text import printable
 
-_EXAMPLE = "example: babe restore side_a.flac -o restored.flac --report"
+if TYPE_CHECKING:
+    from babe_jax.commands.jobs import Excerpt
+
+_EXAMPLE = "@FILE stands for the flags in that file. example: babe restore side_a.flac -o restored.flac --report"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
     with termination_interrupts():
-        return cli.run(lambda: _restore(arguments))
+        return cli.run(lambda: _restore(parse(sys.argv[1:] if argv is None else argv)))
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="babe restore", description=__doc__, epilog=_EXAMPLE, allow_abbrev=False)
+def parse(argv: Sequence[str], kind: type[argparse.ArgumentParser] = argparse.ArgumentParser) -> argparse.Namespace:
+    return _parser(kind).parse_args(list(expanded(argv, ("-o", "--output", "--prior", "--denoiser", "--estimator"))))
+
+
+def _parser(kind: type[argparse.ArgumentParser]) -> argparse.ArgumentParser:
+    parser = kind(prog="babe restore", description=__doc__, epilog=_EXAMPLE, allow_abbrev=False)
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="sound files, videos, folders of them, or - for standard input")
     add(
@@ -51,20 +59,26 @@ def _format(text: str) -> str:
     return text.lower().removeprefix(".")
 
 
-def _restore(arguments: argparse.Namespace) -> int:
-    options = options_from(arguments)
+def excerpt_from(arguments: argparse.Namespace) -> "Excerpt | None":
     seconds, start = arguments.excerpt, arguments.start
     if seconds is not None and not 0 < seconds < math.inf:
         raise BabeError(f"--excerpt must be a positive number of seconds, not {seconds:g}")
     if start is not None and (seconds is None or not 0 <= start < math.inf):
         raise BabeError("--start must be zero or more seconds, and needs --excerpt")
+    from babe_jax.commands.jobs import Excerpt
+
+    return Excerpt(seconds, start) if seconds else None
+
+
+def _restore(arguments: argparse.Namespace) -> int:
+    options, excerpt = options_from(arguments), excerpt_from(arguments)
 
     from babe_jax.commands.jobs import Layout, plan
 
     layout = Layout(
         report=arguments.report,
         difference=arguments.difference,
-        excerpt=bool(seconds),
+        excerpt=bool(excerpt),
         recursive=arguments.recursive,
         force=arguments.force,
         format=arguments.format,
@@ -78,13 +92,17 @@ def _restore(arguments: argparse.Namespace) -> int:
         failed = len(work.refused)
         if work.jobs:
             with cli.starting_up() as own_process:
-                from babe_jax.commands.batch import Batch, Excerpt
+                from babe_jax.commands.batch import Batch
 
-                priors = load_chosen_priors(arguments)
+                prior = load_chosen_prior(arguments)
             if own_process:
                 enable_trace_cache()
-            excerpt = Excerpt(seconds, start) if seconds else None
-            failed += Batch(work.jobs, options, excerpt, force=arguments.force).run(priors)
+            failed += Batch(work.jobs, options, excerpt, force=arguments.force).run(prior)
+        if arguments.report and work.several:
+            from babe_jax.report.index import write_index
+
+            if index := write_index(Path(arguments.output), arguments.recursive):
+                print(printable(f"{index} lists the reports"), file=sys.stderr)
         if arguments.output == pipes.PIPE and not failed:
             pipes.send(work.jobs[0].outputs[0])
     if (total := len(work.jobs) + len(work.done) + len(work.refused)) > 1:

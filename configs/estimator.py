@@ -2,7 +2,7 @@
 
 python -m babe_jax.train --config=configs/estimator.py --workdir=runs/estimator
 
-Its model card, babe_jax/estimation/damage.md, has the compute and the validation figures.
+Its model card, babe_jax/music/estimator/estimator.md, has the compute and the validation figures.
 """
 
 from ml_collections import ConfigDict
@@ -13,19 +13,20 @@ from babe_jax.training.defaults import base_config
 def get_config() -> ConfigDict:
     return base_config(
         task="estimator",
-        estimator={"width": 32, "frame_width": 128, "profile_width": 64},
+        estimator={"width": 32, "frame_width": 128, "profile_width": 64, "moment_dilations": (1, 3)},
         init="",
+        through="",
         records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 1},
         train={
-            "steps": 13000,
-            "batch": 12,
+            "steps": 3000,
+            "batch": 8,
             "optimizer": "muon",
-            "learning_rate": 2.5e-3,
-            "warmup_steps": 60,
-            "decay_share": 0.29,
-            "ema": 0.997,
-            "checkpoint_every": 100,
+            "learning_rate": 2e-3,
+            "warmup_steps": 30,
+            "decay_share": 0.6,
+            "ema": 0.99,
+            "checkpoint_every": 50,
         },
-        watch={"log_every": 50, "validate_every": 500, "validation_examples": 256, "sample_every": 0},
+        watch={"log_every": 50, "validate_every": 500, "validation_examples": 96, "sample_every": 0},
     )

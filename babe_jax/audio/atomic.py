@@ -3,9 +3,10 @@
 import contextlib
 import os
 import secrets
-import tempfile
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 from babe_jax.errors import BabeError
 
@@ -14,7 +15,9 @@ def check_writable(path: Path, *, force: bool) -> None:
     """Raise now what writing `path` would raise after the work. Its folder is made if need be."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
+        # Not with `tempfile`, which on Windows tries billions of names in a folder that cannot be written.
+        (probe := _draft(path)).touch(exist_ok=False)
+        probe.unlink(missing_ok=True)
         with contextlib.suppress(FileNotFoundError):
             path.lstat()  # Fails on a name that is too long.
     except OSError as error:
@@ -29,14 +32,45 @@ def check_writable(path: Path, *, force: bool) -> None:
 @contextlib.contextmanager
 def staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """Hidden names to write to. They become `paths` if the block succeeds, the first one last, and else vanish."""
-    drafts = [path.with_name(f".babe-{secrets.token_hex(6)}.part") for path in paths]
+    drafts = list(map(_draft, paths))
     try:
-        yield drafts
-        for draft in drafts:
-            with draft.open("rb+") as file:
+        with contextlib.ExitStack() as stack:
+            files = [stack.enter_context(draft.open("xb")) for draft in drafts]
+            for file in files:
+                _lock(file)
+            yield drafts
+            for file in files:
                 os.fsync(file.fileno())
-        for draft, path in reversed(list(zip(drafts, paths, strict=True))):
-            draft.replace(path)
+                if sys.platform == "win32":  # It cannot rename an open file.
+                    file.close()
+            for draft, path in reversed(list(zip(drafts, paths, strict=True))):
+                draft.replace(path)
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Remove the drafts that a killed process has left. A living one holds its drafts open and locked."""
+    for draft in folder.glob(f".babe-{'[0-9a-f]' * 12}.part"):
+        with contextlib.suppress(OSError):
+            with draft.open("rb+") as file:
+                abandoned = _lock(file)
+            if abandoned:
+                draft.unlink()
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".babe-{secrets.token_hex(6)}.part")
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """Whether it was free. Windows needs no lock, since it refuses to remove an open file."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True

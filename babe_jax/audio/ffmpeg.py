@@ -88,5 +88,6 @@ def cover(container: InputContainer) -> Cover | None:
         if stream.disposition & Disposition.attached_pic and codec and codec.name in ("mjpeg", "png"):
             with contextlib.suppress(av.FFmpegError):
                 data = bytes(next(container.demux(stream)))
-                return Cover(codec.name, codec.width, codec.height, data) if data and codec.width else None
+                kind = "Cover (back)" if stream.metadata.get("comment") == "Cover (back)" else Cover.kind
+                return Cover(codec.name, codec.width, codec.height, data, kind) if data and codec.width else None
     return None

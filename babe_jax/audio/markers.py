@@ -13,6 +13,7 @@ _COPY_BYTES = 1 << 22
 _CUE_POINT = struct.Struct("<II4sIII")
 # The places of fields in `bext`, from EBU Tech 3285.
 _TIME_REFERENCE, _VERSION, _LOUDNESS = slice(338, 346), slice(346, 348), slice(412, 422)
+_UMID, _HISTORY = slice(348, 412), 602
 _UNKNOWN_LOUDNESS = 5 * b"\xff\x7f"
 _NOT_KEPT = (b"iXML", b"axml", b"cart", b"chna", b"smpl")
 
@@ -42,12 +43,12 @@ def read_markers(file: BinaryIO, rate: int) -> Markers:
     return Markers(tuple(cues), broadcast if len(bext) >= _LOUDNESS.stop else None, others)
 
 
-def add_markers(file: BinaryIO, cues: Sequence[Cue], broadcast: Broadcast | None, rate: int) -> None:
-    """To a finished WAV or RF64 file."""
+def add_markers(file: BinaryIO, cues: Sequence[Cue], broadcast: Broadcast | None, rate: int, history: str = "") -> None:
+    """To a finished WAV or RF64 file. `history` is a line for the coding history."""
     if broadcast:
         # Some programs look for it only before the audio.
         place = next(start + length for name, start, length in _chunks(file) if name == b"fmt ")
-        _insert(file, place, _chunk(b"bext", _bext(broadcast, rate)))
+        insert(file, place, _chunk(b"bext", _bext(broadcast, rate, history)))
     file.write(bytes(file.seek(0, os.SEEK_END) % 2) + _cue_chunks(cues, rate))
     size = file.tell() - 8
     file.seek(0)
@@ -103,11 +104,15 @@ def _text(data: bytes) -> str:
     return decode_text(data.partition(b"\0")[0])
 
 
-def _bext(broadcast: Broadcast, rate: int) -> bytes:
+def _bext(broadcast: Broadcast, rate: int, history: str) -> bytes:
     chunk = bytearray(broadcast.chunk)
     chunk[_TIME_REFERENCE] = min(round(broadcast.seconds * rate), 2**64 - 1).to_bytes(8, "little")
     if int.from_bytes(chunk[_VERSION], "little") >= 2:
         chunk[_LOUDNESS] = _UNKNOWN_LOUDNESS
+    if history:
+        # A UMID identifies the original's audio, and this is other audio.
+        chunk[_UMID], earlier = bytes(64), chunk[_HISTORY:].partition(b"\0")[0].rstrip()
+        chunk = chunk[:_HISTORY].ljust(_HISTORY, b"\0") + earlier + b"\r\n" * bool(earlier) + history.encode() + b"\r\n"
     return bytes(chunk) + bytes(len(chunk) % 2)  # libsndfile cannot get past an RF64 chunk of odd length.
 
 
@@ -134,7 +139,7 @@ def _chunk(name: bytes, content: bytes) -> bytes:
     return name + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)
 
 
-def _insert(file: BinaryIO, place: int, content: bytes) -> None:
+def insert(file: BinaryIO, place: int, content: bytes) -> None:
     """In place, from the end backwards, so that a long file needs no second copy on the disk."""
     for start in reversed(range(place, size := file.seek(0, os.SEEK_END), _COPY_BYTES)):
         file.seek(start)

@@ -11,6 +11,8 @@ class Cover:
     width: int
     height: int
     data: bytes
+    kind: str = "Cover (front)"
+    """As FFmpeg names it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +52,21 @@ class Origin:
     """What was chosen or left behind in reading it."""
     cues: tuple[Cue, ...] = ()
     broadcast: Broadcast | None = None
+    software: str = ""
+    """Says what has processed the audio. It goes into the tags, and into a Broadcast Wave file's coding history."""
+    dither: bool = False
+
+    def played(self, speed: float) -> "Origin":
+        """What holds for the recording at another speed."""
+        cues = (
+            dataclasses.replace(c, seconds=c.seconds / speed, length_seconds=c.length_seconds / speed)
+            for c in self.cues
+        )
+        return dataclasses.replace(self, cues=tuple(cues))
+
+    def with_bits(self, bits: int) -> "Origin":
+        """16 bits get dither, and 32 are floats."""
+        return dataclasses.replace(self, bits=bits, floating=bits == 32, dither=bits == 16, alac=True)
 
     def excerpt(self, start_seconds: float, seconds: float) -> "Origin":
         """What holds for a part of the recording: its own cues, and its own time of day."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 _STALE = (
     *("encoder", "encoding params", "major_brand", "minor_version", "compatible_brands", "handler_name", "vendor_id"),
     *("duration", "itunnorm", "itunsmpb", "gapless_playback", "id3v2_priv", "replaygain_", "r128_", "language"),
-    *("creation_time", "tlen", "time_reference"),
+    *("creation_time", "tlen", "time_reference", "software"),
 )
 # Windows-1252 leaves five bytes undefined. Windows itself reads them as Latin-1 does, and so nothing is lost.
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))

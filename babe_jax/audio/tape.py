@@ -46,6 +46,14 @@ class Tape:
             raise BabeError(f"cannot hold the audio in {tempfile.gettempdir()}: {error.strerror}; {advice}") from error
         self.frames += block.shape[1]
 
+    def append_silence(self, frames: int) -> None:
+        """Only its last frame is written. The file has zeros before that, and they take no room on a disk."""
+        if frames > 0:
+            self.frames += frames - 1
+            if 4 * self.channels * self.frames > MEMORY_BYTES:
+                self._file.rollover()
+            self.append(np.zeros((self.channels, 1), np.float32))
+
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The frames from `start` to `stop`, with zeros beyond either end."""
         stop = self.frames if stop is None else stop

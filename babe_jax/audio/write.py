@@ -12,7 +12,7 @@ import av
 import numpy as np
 import soundfile
 
-from babe_jax.audio import ffmpeg
+from babe_jax.audio import ffmpeg, id3
 from babe_jax.audio.markers import add_markers, read_markers
 from babe_jax.audio.origin import SNDFILE_TAGS, Origin, ogg_order
 from babe_jax.audio.tape import Tape
@@ -21,6 +21,9 @@ from babe_jax.errors import BabeError
 _FRAMES_PER_WRITE = 1 << 14  # libsndfile's Vorbis encoder overflows its stack on long blocks.
 _LARGEST_RIFF = 2**32 - 2**24
 _LOSSY_CEILING = 10 ** (-1 / 20)  # Lossy decoders overshoot.
+_WITH_ID3 = ("mp3", "aiff")
+_COMMENT = "C0MM3NT"
+"""FFmpeg renames a FLAC file's comment to DESCRIPTION, so it is written under this name, which is then overwritten."""
 _MPEG_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 
 
@@ -51,7 +54,7 @@ _FORMATS = {
     ".ogg": _Format("OGG", "VORBIS", True, 8, (*_MPEG_RATES, 88200, 96000, 176400, 192000)),
     ".opus": _Format("ogg", "libopus", True, 2, (48000,)),
     ".webm": _Format("webm", "libopus", True, 2, (48000,)),
-    ".mp3": _Format("mp3", "libmp3lame", True, 2, _MPEG_RATES, cover=True),
+    ".mp3": _Format("mp3", "libmp3lame", True, 2, _MPEG_RATES),
     ".m4a": _Format("mp4", "aac", True, 2, (*_MPEG_RATES, 88200, 96000), cover=True),
 }
 EXTENSIONS = tuple(_FORMATS)
@@ -102,19 +105,27 @@ def write_audio(
         form = _Format("RF64")
 
     def blocks() -> Iterator[np.ndarray]:
+        rng = np.random.default_rng(0) if origin.dither and bits == 16 else None
         order = ogg_order(tape.channels) if form.container == "OGG" else slice(None)
         for block in tape.blocks(_FRAMES_PER_WRITE):
             tick()
-            yield _quantise(block[order].T * gain, bits, floating)
+            yield _quantise(block[order].T * gain, bits, floating, rng)
 
     write = _write_sndfile if form.container.isupper() else _write_ffmpeg
     try:
         write(draft, form, tape, blocks(), dataclasses.replace(origin, bits=bits, floating=floating))
     except (soundfile.SoundFileError, av.FFmpegError) as error:
         raise BabeError(f"cannot write {name} (is the disk full?): {error}") from error
-    if form.container in ("WAV", "RF64") and (origin.cues or origin.broadcast):
-        with draft.open("rb+") as file:
-            add_markers(file, origin.cues, origin.broadcast, tape.rate)
+    with draft.open("rb+") as file:
+        if form.container in ("WAV", "RF64") and (origin.cues or origin.broadcast):
+            mode = {1: "mono", 2: "stereo"}.get(tape.channels, "multitrack")
+            history = origin.software and f"A=PCM,F={tape.rate},W={bits},M={mode},T={origin.software}"
+            add_markers(file, origin.cues, origin.broadcast, tape.rate, history)
+        elif form.container in _WITH_ID3:
+            id3.add_tag(file, origin)
+        elif form.container == "flac" and (place := file.read(1 << 25).find(_COMMENT.encode() + b"=")) >= 0:
+            file.seek(place)
+            file.write(b"COMMENT")
     if lost := _lost_markers(draft, origin, tape.rate):
         advice = "" if name.suffix.lower() == ".wav" else ", which .wav keeps"
         notes.append(f"{name.suffix} was written without {' and '.join(lost)}{advice}")
@@ -153,12 +164,13 @@ def _lost_tags(path: Path, origin: Origin) -> list[str]:
     return [name for name, text in origin.tags.items() if text not in kept] + ["the cover"] * bool(cover_lost)
 
 
-def _quantise(block: np.ndarray, bits: int, floating: bool) -> np.ndarray:
-    """Round without dither, so that silence, identical channels and untouched samples stay exactly so."""
+def _quantise(block: np.ndarray, bits: int, floating: bool, dither: np.random.Generator | None) -> np.ndarray:
+    """Without `dither`, identical channels and untouched samples stay exactly so. Silence always does."""
     if floating:
         return np.ascontiguousarray(block, f"float{bits}")
     full_scale = 2 ** (bits - 1)
-    steps = np.rint(block.astype(np.float64) * full_scale).clip(-full_scale, full_scale - 1)
+    noise = dither.triangular(-1, 0, 1, block.shape) * (block != 0) if dither else 0
+    steps = np.rint(block.astype(np.float64) * full_scale + noise).clip(-full_scale, full_scale - 1)
     return np.ascontiguousarray(steps, np.int16) if bits == 16 else np.ascontiguousarray(steps, np.int32) << 32 - bits
 
 
@@ -169,6 +181,8 @@ def _write_sndfile(path: Path, form: _Format, tape: Tape, blocks: Iterator[np.nd
     with soundfile.SoundFile(
         descriptor, "w", tape.rate, tape.channels, subtype, format=form.container, compression_level=quality
     ) as sound:
+        if origin.software and form.container not in ("AU", "W64"):
+            sound.software = origin.software
         for name, field in SNDFILE_TAGS.items():
             if name in origin.tags and form.container not in ("AU", "W64"):
                 # libsndfile ignores a longer string when it reads a WAV file.
@@ -177,15 +191,23 @@ def _write_sndfile(path: Path, form: _Format, tape: Tape, blocks: Iterator[np.nd
             sound.write(block)
 
 
+def _metadata(form: _Format, origin: Origin) -> dict[str, str]:
+    """Under the names that FFmpeg turns into the container's own. An AIFF file has some tags outside its ID3 chunk too."""
+    tags = {id3.common_name(name): text for name, text in origin.tags.items()}
+    tags |= {"encoding_tool" if form.container == "mp4" else "software": origin.software} if origin.software else {}
+    own = {"flac": {"comment": _COMMENT}, "mp4": {"bpm": "tmpo"}}.get(form.container, {})
+    return {own.get(name, name): text for name, text in tags.items()}
+
+
 def _write_ffmpeg(path: Path, form: _Format, tape: Tape, blocks: Iterator[np.ndarray], origin: Origin) -> None:
     codec = form.codec or f"pcm_{'f' if origin.floating else 's'}{origin.bits}be"
     samples = {32: "flt", 64: "dbl"}[origin.bits] if origin.floating else "s16" if origin.bits == 16 else "s32"
     layout = {1: "mono", 2: "stereo", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1", 3: "3.0"}.get(
         tape.channels, f"{tape.channels} channels"
     )
-    options = {"aiff": {"write_id3v2": "1"}, "mp4": {"brand": "M4A "}}.get(form.container, {})
+    options = {"mp3": {"id3v2_version": "0"}, "mp4": {"brand": "M4A "}}.get(form.container, {})
     with av.open(ffmpeg.address(path), "w", form.container, container_options=options) as container:
-        container.metadata.update(origin.tags)
+        container.metadata.update(_metadata(form, origin))
         stream = container.add_stream(codec, tape.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
         if form.lossy:
@@ -195,6 +217,7 @@ def _write_ffmpeg(path: Path, form: _Format, tape: Tape, blocks: Iterator[np.nda
         if form.cover and (cover := origin.cover):
             picture = container.add_mux_stream(cover.codec, width=cover.width, height=cover.height)
             picture.disposition = av.stream.Disposition.attached_pic
+            picture.metadata["comment"] = cover.kind
             packet = av.Packet(cover.data)
             packet.stream, packet.pts, packet.dts = picture, 0, 0
             container.mux(packet)

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from babe_jax.audio.atomic import check_writable
+from babe_jax.audio.atomic import check_writable, remove_abandoned
 from babe_jax.audio.write import EXTENSIONS, check_format
 from babe_jax.commands import pipes
 from babe_jax.commands.sources import find_sources
@@ -31,6 +31,8 @@ class Job:
     """`source` is a temporary copy of standard input."""
     to_pipe: bool = False
     """The audio is a temporary file that goes to standard output."""
+    kept: frozenset[Path] = frozenset()
+    """The files that an earlier run has written, when it did not get to the others."""
 
     @property
     def source_name(self) -> str:
@@ -43,11 +45,28 @@ class Job:
 
 
 @dataclasses.dataclass(frozen=True)
+class Excerpt:
+    seconds: float
+    start: float | None = None
+    """None takes the middle of the recording."""
+
+    def of(self, rate: int, frames: int) -> tuple[float, float]:
+        """The seconds at which the excerpt starts and ends."""
+        whole = frames / rate
+        start = max(0, (whole - self.seconds) / 2) if self.start is None else self.start
+        if start * rate >= frames:
+            raise BabeError(f"the excerpt starts at {start:g} s, and the recording ends at {whole:.2f} s")
+        first = int(start * rate)
+        return first / rate, min(frames, first + max(1, round(min(self.seconds, whole) * rate))) / rate
+
+
+@dataclasses.dataclass(frozen=True)
 class Plan:
     jobs: list[Job]
     done: list[Job]
     refused: list[str]
     left_out: list[str]
+    several: bool
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -88,7 +107,7 @@ def plan(inputs: Sequence[str], output: str, layout: Layout, spool: Path) -> Pla
         raise BabeError("; ".join([*sources.refused, *sources.left_out]))
     several = len(paths) > 1 or os.path.isdir(paths[0])
 
-    result = Plan([], [], sources.refused, sources.left_out)
+    result = Plan([], [], sources.refused, sources.left_out, several)
     protected, claimed = set(map(_identity, sources.places)), dict[str, Path]()
     for source, audio in _targets(sources.places, paths, output, layout, several).items():
         reports = [audio.with_suffix(suffix) for suffix in REPORTS if layout.report]
@@ -101,14 +120,19 @@ def plan(inputs: Sequence[str], output: str, layout: Layout, spool: Path) -> Pla
                     raise BabeError(f"{path} is an input, and inputs are never overwritten")
                 if (other := claimed.setdefault(_fold(str(path)), source)) != source:
                     raise BabeError(f"{source} and {other} would both be written to {path}; rename one")
+            wanted = {*job.outputs, *differences}
             if several and not layout.force and os.path.isfile(audio):
+                job = dataclasses.replace(job, kept=frozenset(filter(os.path.isfile, wanted)))
+            if job.kept == wanted:
                 result.done.append(job)
                 continue
             for path in (*job.outputs, *differences):
-                check_writable(path, force=layout.force)
+                check_writable(path, force=layout.force or path in job.kept)
             result.jobs.append(job)
         except BabeError as error:
             result.refused.append(str(error))
+    for folder in {job.outputs[0].parent for job in (*result.jobs, *result.done)}:
+        remove_abandoned(folder)
     if from_pipe and result.jobs:
         pipes.receive(paths[0])
     return result

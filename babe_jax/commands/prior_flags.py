@@ -3,21 +3,18 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from babe_jax.commands.cache import enable_compilation_cache
 from babe_jax.commands.terminal import printable
-from babe_jax.priors.named import NAMES
+from babe_jax.priors.named import NAMES, resolved
 
 if TYPE_CHECKING:
     from babe_jax.priors.prior import Prior
 
-Loaded = TypeVar("Loaded")
-
 
 def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> None:
-    default = "auto, which is music unless a specialist suits the recording better" if auto else "piano"
+    default = "auto, which is music" if auto else "piano"
     group = parser.add_argument_group("the prior")
     group.add_argument(
         "--prior",
@@ -26,6 +23,10 @@ def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> N
         help=f"{', '.join(NAMES)} (see `babe priors`), a prior or .pt file, a training folder or hf://OWNER/REPO/FILE "
         f"(default: {default})",
     )
+    if auto:
+        group.add_argument(
+            "--estimator", metavar="PATH", help="a retrained damage estimator (default: the bundled one)"
+        )
     add_setting_flags(group, parser)
 
 
@@ -49,21 +50,11 @@ def add_setting_flags(group: argparse._ArgumentGroup, parser: argparse.ArgumentP
 def load_chosen_prior(arguments: argparse.Namespace) -> "Prior":
     from babe_jax.priors.load import load_prior
 
-    return _load(load_prior, arguments)
-
-
-def load_chosen_priors(arguments: argparse.Namespace) -> "dict[str, Prior]":
-    from babe_jax.priors.load import load_candidates
-
-    return _load(load_candidates, arguments)
-
-
-def _load(load: Callable[..., Loaded], arguments: argparse.Namespace) -> Loaded:
     enable_compilation_cache()
-    names = ("dtype", "precision", "remat", "sample_rate", "length", "sigma_data", "bands")
+    names = ("dtype", "precision", "remat", "sample_rate", "length", "sigma_data", "bands", "estimator")
     overrides = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
     with warnings.catch_warnings(record=True) as caught:
-        loaded = load(arguments.prior, **overrides)
+        loaded = load_prior(resolved(arguments.prior)[0], **overrides)
     for warning in caught:
         print("warning:", printable(str(warning.message)), file=sys.stderr)
     return loaded

@@ -2,8 +2,8 @@
 
 import argparse
 
-from babe_jax.recording.options import DENOISE_MODES, PRESETS, Options
-from babe_jax.restoration.pipeline import OPTIONAL, check_skip
+from babe_jax.priors.named import resolved
+from babe_jax.recording.options import DENOISE_MODES, PRESETS, REPAIRS, Options
 
 
 def add_sound_flags(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,32 @@ def add_sound_flags(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="another seed gives other highs (default: 0)")
     add("--strength", type=float, default=1.0, metavar="X", help="scales the new highs, from 0 to 2 (default: 1)")
     add("--cutoff", type=float, metavar="HZ", help="keep what is below and generate all above (default: estimate it)")
-    add("--equalize", action="store_true", help="also undo an old horn's lost bass and resonances")
+    add(
+        "--equalize",
+        action=argparse.BooleanOptionalAction,
+        help="undo a horn's lost bass and resonances (default: for old records)",
+    )
+    add("--hiss-db", type=float, metavar="N", help="lower the noise by at most N dB")
+    add("--one-section", action="store_true", help="this file is one record, with one filter")
+    add("--speed", type=float, default=1.0, metavar="X", help="play X times as fast, from 0.25 to 4")
+    add(
+        "--rate",
+        type=int,
+        metavar="HZ",
+        help="the output's sample rate (default: the input's or the prior's, whichever is higher)",
+    )
+    add(
+        "--bits",
+        type=int,
+        metavar="16|24|32",
+        help="the output's depth: 16 with dither, or 32 as floats (default: the input's)",
+    )
+    add(
+        "--loudness",
+        type=float,
+        metavar="LUFS",
+        help="bring each result to this loudness, such as -18, without clipping",
+    )
     add("--mono", action="store_true", help="fold a stereo transfer of a mono disc into one channel")
     add("--denoise", choices=DENOISE_MODES, default="auto", help="remove clicks, hiss and other noise (default: auto)")
     add("--denoiser", metavar="PATH", help="a gramophone denoiser's weights, in place of the built-in noise removal")
@@ -22,12 +47,13 @@ def add_sound_flags(parser: argparse.ArgumentParser) -> None:
         type=lambda names: [name.strip() for name in names.split(",")],
         default=[],
         metavar="REPAIRS",
-        help=f"repairs to leave out, with commas between them: {', '.join(OPTIONAL)}",
+        help=f"repairs to leave out, with commas between them: {', '.join(REPAIRS)}",
     )
 
 
 def options_from(arguments: argparse.Namespace) -> Options:
-    options = Options(
+    return Options(
+        prior_name=resolved(arguments.prior)[1],
         preset=arguments.preset,
         seed=arguments.seed,
         denoise=arguments.denoise,
@@ -37,7 +63,11 @@ def options_from(arguments: argparse.Namespace) -> Options:
         equalize=arguments.equalize,
         mono=arguments.mono,
         skip=tuple(arguments.skip),
+        hiss_db=arguments.hiss_db,
+        one_section=arguments.one_section,
+        speed=arguments.speed,
+        rate=arguments.rate,
+        loudness=arguments.loudness,
+        bits=arguments.bits,
         limit_peaks=True,
     )
-    check_skip(options)
-    return options

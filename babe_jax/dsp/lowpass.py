@@ -6,7 +6,8 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from babe_jax.dsp.shapes import Breakpoints, Curve
-from babe_jax.dsp.stft import Signals, Spectrograms, hamming, istft, pad_axis, stft
+from babe_jax.dsp.stft import Signals, Spectrograms, istft, pad_axis, stft
+from babe_jax.dsp.windows import hamming
 
 WINDOW = 4096
 BINS = WINDOW // 2 + 1

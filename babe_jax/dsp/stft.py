@@ -1,4 +1,4 @@
-"""The STFT in JAX. The hop divides the window. `dsp.frames` has the one in NumPy."""
+"""The STFT in JAX. The hop divides the window."""
 
 import jax
 import jax.numpy as jnp
@@ -6,9 +6,6 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from babe_jax.dsp.shapes import Array
-from babe_jax.dsp.windows import hamming, hann
-
-__all__ = ["centred_istft", "centred_stft", "hamming", "hann", "istft", "pad_axis", "stft"]
 
 Signals = Float[Array, "*batch time"]
 Spectrograms = Complex[Array, "*batch frames bins"]
@@ -41,15 +38,3 @@ def istft(spectrogram: Spectrograms, window: Window, hop: int) -> Signals:
     for i, part in enumerate(np.split(window**2, overlap)):
         weight[i : i + count] += part
     return jnp.divide(rows, np.maximum(weight, 1e-8)).reshape(*spectrogram.shape[:-2], -1)
-
-
-def centred_stft(audio: Signals, window: Window, hop: int) -> Spectrograms:
-    """One frame for each started hop, centred on the middle of that hop."""
-    margin = (len(window) - hop) // 2
-    return stft(pad_axis(audio, margin, margin + -audio.shape[-1] % hop), window, hop)
-
-
-def centred_istft(spectrogram: Spectrograms, window: Window, hop: int, length: int) -> Signals:
-    """The inverse of `centred_stft`."""
-    margin = (len(window) - hop) // 2
-    return istft(spectrogram, window, hop)[..., margin : margin + length]

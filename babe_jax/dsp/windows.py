@@ -1,4 +1,4 @@
-"""Periodic windows, for both STFTs. `scipy.signal` has them too, but is slow to import."""
+"""Periodic windows, for both STFTs, and a fade. `scipy.signal` has them too, but is slow to import."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ def hamming(size: int) -> np.ndarray:
     return np.hamming(size + 1)[:-1].astype(np.float32)
 
 
-def kaiser(size: int, beta: float) -> np.ndarray:
-    """In float64, which its low sidelobes need."""
-    return np.kaiser(size + 1, beta)[:-1]
+def fade_in(position: np.ndarray, length: int) -> np.ndarray:
+    """Rises from 0 to 1 over the first `length` positions, smoothly enough to add no highs."""
+    ramp = np.clip((position + 0.5) / length, 0, 1)
+    return (ramp - np.sin(2 * np.pi * ramp) / (2 * np.pi)).astype(np.float32)

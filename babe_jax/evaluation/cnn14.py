@@ -7,7 +7,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from babe_jax.dsp.stft import hann, stft
+from babe_jax.dsp.stft import stft
+from babe_jax.dsp.windows import hann
 
 MEL_BANDS = 64
 

@@ -1,18 +1,17 @@
-"""The spectrogram that these networks share, and fixed maps on it. Unit white noise has unit power in each bin."""
+"""The spectrogram that the prior and the estimator share, and fixed maps on it."""
 
 import functools
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from babe_jax.networks.features import shift
+from babe_jax.dsp.shapes import Array
 
 SAMPLE_RATE = 44100
 WINDOW = 2048
 HOP = WINDOW // 4
 BINS = WINDOW // 2
+HZ = np.arange(BINS, dtype=np.float32) * SAMPLE_RATE / WINDOW
 NEPERS_PER_DB = np.log(10) / 10
 """From decibels to the natural logarithm of a power."""
 TILT = np.log(25 / (1 + (np.arange(BINS) / 19) ** 2.4) + 1e-4).astype(np.float32)
@@ -20,8 +19,7 @@ TILT = np.log(25 / (1 + (np.arange(BINS) / 19) ** 2.4) + 1e-4).astype(np.float32
 _LINEAR_BINS = 32
 
 Map = Float[Array, "frame bin"]
-Parts = Float[Array, "2 frame bin"]
-"""Real and imaginary parts, because XLA does not vectorise complex arithmetic on CPUs."""
+Bins = Float[Array, " bin"]
 
 
 @functools.cache
@@ -35,14 +33,3 @@ def spreading(bands: int) -> np.ndarray:
 def pooling(bands: int) -> np.ndarray:
     """[bin, band]: each band's mean."""
     return (spreading(bands) / spreading(bands).sum(1, keepdims=True)).T
-
-
-def smooth(values: jax.Array, count: int, axis: int) -> jax.Array:
-    """The mean over an odd number of neighbours, or over as many as there are."""
-    index, half = np.arange(values.shape[axis]), count // 2
-    share = 1 / (1 + np.minimum(index, half) + np.minimum(index[::-1], half))
-    # The barriers keep XLA from computing the values again for each neighbour, and the mean again for each use.
-    values = jax.lax.optimization_barrier(values)
-    total = sum(shift(values, lag, axis) for lag in range(-half, half + 1))
-    shape = [-1 if each == axis % values.ndim else 1 for each in range(values.ndim)]
-    return jax.lax.optimization_barrier(total * jnp.asarray(share, values.dtype).reshape(shape))

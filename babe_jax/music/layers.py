@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from babe_jax.dsp.averages import averager
+from babe_jax.dsp.spectrogram import shift
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.music.grid import BINS
-from babe_jax.networks.features import shift
 from babe_jax.networks.matmul import Linear
 
 ZONES = ((0, 256, 16), (256, 512, 32), (512, BINS, 64))
@@ -29,6 +29,8 @@ class Mixer(nn.Module):
     dtype: str
     wide: bool = False
     """Whether it also sees the mean over many neighbours."""
+    across: bool = False
+    """Whether a token sees a learnt mixture of all places, and not only the two beside it."""
 
     @nn.compact
     def __call__(self, values: jax.Array) -> jax.Array:
@@ -38,6 +40,10 @@ class Mixer(nn.Module):
         middle = normal[..., third:-third]
         if self.wide:
             context.append(averager(len(values), -_CONTEXT_FRAMES, _CONTEXT_FRAMES) @ middle)
+        elif self.across:
+            places = values.shape[1]
+            mixture = self.param("across", nn.initializers.normal(places**-0.5), (places, places))
+            context.append(jnp.einsum("pq,tqc->tpc", mixture, middle))
         else:
             context += [shift(half, lag, 1) for half, lag in zip(jnp.split(middle, 2, -1), (-1, 1), strict=True)]
         bias = self.param("bias", nn.initializers.zeros, (3 * width // 2,))

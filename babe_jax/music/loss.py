@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from babe_jax.music.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, smooth, spreading
-from babe_jax.music.network import BANDS, UNHEARD, Posterior
-from babe_jax.music.noise_colours import draw_colour
+from babe_jax.dsp.spectrogram import analyse, power, shift, smooth
+from babe_jax.music.coloured import UNKNOWN, Posterior, posterior
+from babe_jax.music.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, spreading
+from babe_jax.music.network import BANDS
+from babe_jax.music.noise_colours import draw_colour, draw_noise
 from babe_jax.networks import Network
-from babe_jax.networks.features import analyse, power, shift
 
 SILENCE = 3e-8
 """75 dB under the music. Errors below it do not count."""
@@ -18,9 +19,9 @@ EMPTY = 1e-10
 """Above a file's own band, the power is under this."""
 DEGREES = 4.0
 """Of Student's t, whose tails keep an unforeseen partial from ruling the gradient."""
-BAND_WEIGHT, MEAN_WEIGHT, RELIEF_WEIGHT = 0.5, 0.2, 0.7
+BAND_WEIGHT, MEAN_WEIGHT, RELIEF_WEIGHT = 0.5, 0.2, 1.0
 _EDGE_FRAMES, _EDGE_BINS, _RELIEF_BANDS = 2, 16, 32
-_EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 200)
+_EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 120)
 
 
 def inner_frames(audio: jax.Array) -> jax.Array:
@@ -42,6 +43,15 @@ def huber(error: jax.Array) -> jax.Array:
     return jnp.sqrt(0.25 + error**2) - 0.5
 
 
+def band_errors(found: Map, true: Map) -> tuple[jax.Array, jax.Array]:
+    """Log ratios of two power spectrograms in mel-like bands: of each frame, and of the mean over all frames.
+
+    The first alone would leave the highs dull, since their loud moments are hard to foresee and hold most of the power.
+    """
+    found, true = (each @ pooling(BANDS) + SILENCE for each in (found, true))
+    return jnp.log(found / true), jnp.log(found.mean(0) / true.mean(0))
+
+
 def loss(
     network: Network, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
@@ -49,12 +59,11 @@ def loss(
     colour_key, noise_key = jax.random.split(key)
     clean = inner_frames(example / network.sigma_data)
     known = own_band(power(clean))
-    told, variance = draw_colour(colour_key, position, power(clean), network.sample_rate)
+    told, variance, ticks = draw_colour(colour_key, position, power(clean), network.sample_rate)
     # The noise goes on above the file's own band. Ending it there would tell which source the music is from.
-    noisy = clean + jnp.sqrt(variance) * inner_frames(jax.random.normal(noise_key, example.shape))
-    noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNHEARD, noisy, 0), told))
-    posterior: Any = network.apply({"params": weights}, noisy, told, method="posterior")
-    return _losses(posterior, clean, told, known)
+    noisy = clean + jnp.sqrt(variance) * inner_frames(draw_noise(noise_key, len(example), ticks))
+    noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNKNOWN, noisy, 0), told))
+    return _losses(posterior(network, weights, noisy, told), clean, told, known)
 
 
 def _losses(
@@ -67,19 +76,31 @@ def _losses(
     likelihood = jnp.mean(weight * deviance((error + SILENCE) / (posterior.variance + SILENCE)))
     # EDM's loss, which keeps D a mean under white noise, where the heavy tails would make it a median.
     mean = jnp.mean(weight * jnp.minimum(error / (variance + SILENCE), 30))
-    expected = power(posterior.mean) + posterior.variance
-    found, true = (jnp.log(each @ pooling(BANDS) + SILENCE) for each in (expected, power(clean)))
-    whole = (known @ pooling(BANDS)) > 0.9
+    expected, whole = posterior.power, (known @ pooling(BANDS)) > 0.9
+    momentary, lasting = band_errors(expected, power(clean))
     # Errors of level would drown what the likelihood has to teach about the partials.
     gap = known * jnp.log((expected + SILENCE) / (smooth(power(clean), 3, 0) + SILENCE))
     relief = jnp.mean(weight * huber(gap - gap @ pooling(_RELIEF_BANDS) @ spreading(_RELIEF_BANDS)))
-    bands = jnp.mean(whole * huber(found - true))
+    bands = jnp.mean(whole * (huber(momentary) + 0.6 * huber(lasting)))
     total = likelihood + MEAN_WEIGHT * mean + BAND_WEIGHT * bands + RELIEF_WEIGHT * relief
-    hidden = whole * ((variance >= UNHEARD) @ pooling(BANDS))
+    hidden = whole * ((variance >= UNKNOWN) @ pooling(BANDS))
     return total, {
         "loss": total,
         "likelihood": likelihood,
         "relief": relief,
-        "band_error_db": jnp.mean(whole * jnp.abs(found - true)) / NEPERS_PER_DB,
-        "unheard_error_db": jnp.sum(hidden * jnp.abs(found - true)) / (hidden.sum() + 1) / NEPERS_PER_DB,
+        "band_error_db": jnp.mean(whole * jnp.abs(momentary)) / NEPERS_PER_DB,
+        "unheard_error_db": jnp.sum(hidden * jnp.abs(momentary)) / (hidden.sum() + 1) / NEPERS_PER_DB,
     }
+
+
+def restoration_loss(posterior: Posterior, clean: jax.Array, known: jax.Array) -> jax.Array:
+    """How far a restoration is from the clean audio to the ear: in its bands, its partials and its waveform."""
+    true, whole = power(clean), (known @ pooling(BANDS)) > 0.9
+    momentary, lasting = band_errors(posterior.power, true)
+    floor = SILENCE + 1e-3 * smooth(true, 21, 1)
+    partials = huber(jnp.log((posterior.power + floor) / (smooth(true, 3, 0) + floor)))
+    waveform = jnp.log(
+        power(clean - posterior.mean).mean(0) @ pooling(BANDS) / (true.mean(0) @ pooling(BANDS) + SILENCE) + 0.01
+    )
+    bands = jnp.mean(whole * (huber(momentary) + huber(lasting) + 0.25 * waveform))
+    return 3 * bands + 2 * jnp.mean(known * _EMPHASIS / _EMPHASIS.mean() * partials)

@@ -1,17 +1,17 @@
 """A denoiser for Gaussian noise of any colour, D(x; σ(t, f)), which also tells the variance of its error."""
 
-from typing import NamedTuple
-
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from babe_jax.music.grid import BINS, SAMPLE_RATE, TILT, WINDOW, Map, Parts, pooling, smooth, spreading
+from babe_jax.dsp.spectrogram import Parts, analyse, power, smooth, synthesise
+from babe_jax.music.coloured import UNKNOWN, ColouredNetwork, Posterior
+from babe_jax.music.grid import BINS, TILT, WINDOW, Map, pooling, spreading
 from babe_jax.music.harmonics import expected_partials
 from babe_jax.music.layers import Backbone, Head
+from babe_jax.music.pitches import Pitches
 from babe_jax.networks import features
-from babe_jax.networks.base import Network
 from babe_jax.networks.matmul import Linear, product
 
 BANDS = 64
@@ -19,64 +19,54 @@ KNOWN_BINS, TOP_POWER = 930, 1e-6
 MARGIN = 1.04
 """White noise is told as so much stronger. Over a wide band the network hears music in an excess of 1%, and a solver
 would feed such an excess until it is a loud hiss."""
-FAINTEST, UNHEARD = 1e-9, 1e4
-"""The range of the noise's variance, relative to the music's. At the upper end, the observation is ignored."""
+_LEAST_VARIANCE = 1e-9
 
 
-class Posterior(NamedTuple):
-    """Of each clean coefficient, given the noisy spectrogram."""
-
-    mean: Parts
-    variance: Map
-    gain: Map
-    """The share of the noisy coefficient that the mean keeps."""
-
-
-class SpectralNet(Network):
+class SpectralNet(ColouredNetwork):
     """Predicts the power that each coefficient should have, and from it a Wiener gain."""
 
     width: int = 48
     frame_width: int = 256
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 1)
     token_dilations: tuple[int, ...] = (1, 3, 2)
+    pitch_width: int = 0
+    """Of the network over pitches. Without one, a fixed comb finds a piano's stretched partials."""
 
     @property
     def any_length(self) -> bool:
         return True
 
-    @property
-    def coloured(self) -> bool:
-        return self.sample_rate == SAMPLE_RATE
-
     def __call__(self, scaled: jax.Array, c_noise: jax.Array) -> jax.Array:
         """With white noise it is EDM's network."""
         sigma = jnp.exp(4 * c_noise) / self.sigma_data
         total = jnp.hypot(sigma, 1.0)
-        noisy = features.analyse(scaled * total, WINDOW)
+        noisy = analyse(scaled * total, WINDOW)
         known = np.arange(BINS) < KNOWN_BINS
-        variance = jnp.where(known, jnp.minimum(MARGIN * sigma**2, UNHEARD / 2), UNHEARD)
+        variance = jnp.where(known, jnp.minimum(MARGIN * sigma**2, UNKNOWN / 2), UNKNOWN)
         mean = self.posterior(noisy, jnp.broadcast_to(variance, noisy.shape[1:])).mean
         # Hardly any training audio reaches the top bins. They get a fixed Wiener gain, and so does the Nyquist bin.
         top = TOP_POWER / (TOP_POWER + sigma**2)
         # F = (D − c_skip·x) / c_out, from the part that D removes, which keeps it exact at small σ.
-        removed = (1 - top) * scaled * total + features.synthesise((top * noisy - mean) * known, len(scaled))
+        removed = (1 - top) * scaled * total + synthesise((top * noisy - mean) * known, len(scaled))
         return sigma * scaled - total / sigma * removed
 
     @nn.compact
     def posterior(self, noisy: Parts, variance: Map) -> Posterior:
-        """Both are in units of σ_data."""
-        variance = jnp.clip(variance, FAINTEST, UNHEARD)
+        variance = jnp.clip(variance, _LEAST_VARIANCE, UNKNOWN)
         log_noise = jnp.log(variance) - TILT
-        whitened = noisy * jnp.where(variance < UNHEARD, jax.lax.rsqrt(variance), 0)
-        ratio = features.power(whitened)
+        whitened = noisy * jnp.where(variance < UNKNOWN, jax.lax.rsqrt(variance), 0)
+        ratio = power(whitened)
         held = jax.lax.optimization_barrier(sum(features.aligned_neighbours(whitened), whitened))
-        steady = features.power(held) / 12
+        steady = power(held) / 12
         now, around, steady = (jnp.log1p(each) for each in (ratio, smooth(ratio, 5, 0), steady))
         heard = nn.sigmoid(2.5 * around - 3.5)
         now, around, steady, heard, log_noise = jax.lax.optimization_barrier((now, around, steady, heard, log_noise))
         level = heard * (around + log_noise)
         bin_hz = self.sample_rate / WINDOW
-        partials, fits = expected_partials(now + log_noise, around + log_noise, heard, bin_hz, self.dtype)
+        stretches = (0.0,) if self.pitch_width else (0.0, 0.9)
+        partials, fits = expected_partials(now + log_noise, around + log_noise, heard, bin_hz, stretches, self.dtype)
+        drawn = Pitches(self.pitch_width, bin_hz, self.dtype)(whitened, log_noise, heard) if self.pitch_width else None
+        partials += [] if drawn is None else [drawn / 2]
         noise = jnp.clip(log_noise, -12, 7) / 6
         maps = [level / 3, (now - around) / 1.5, steady - around, 2 * heard - 1, *partials]
         maps = jax.lax.optimization_barrier(maps)
@@ -92,6 +82,7 @@ class SpectralNet(Network):
         tokens, frames = backbone([*maps, noise], jnp.concatenate([*summary, fits], 1))
 
         envelope = product(Linear(BANDS, self.dtype, 0.0)(frames), spreading(BANDS), self.dtype)
+        envelope += 0 if drawn is None else drawn
         # Where the music is heard, its own level is the first guess; elsewhere the envelope, unless that is too loud.
         first = heard * around - (1 - heard) * nn.softplus(log_noise - envelope + 2)
         log_snr = first + Head(self.dtype)(tokens, maps)

@@ -46,7 +46,17 @@ class Network(nn.Module):
         """Whether the network also takes lengths other than `length`."""
         return False
 
+    @nn.nowrap
+    def trains_on(self, length: int) -> bool:
+        """Whether weights that are trained on crops of `length` samples serve for its own length."""
+        return self.any_length
+
+    @property
+    def large(self) -> bool:
+        """Whether one example keeps a whole device busy."""
+        return False
+
     @property
     def coloured(self) -> bool:
-        """Whether it takes noise of any colour on the damage estimator's spectrogram; see `sampling.coloured`."""
+        """Whether it is a `ColouredNetwork`, at the rate that the music sampler needs."""
         return False

@@ -25,7 +25,7 @@ class Degradation:
     """How a recording came from clean audio, up to some parameters. A pytree whose functions are static."""
 
     apply: Callable[[Any, jax.Array], jax.Array] = flax.struct.field(pytree_node=False)
-    """(parameters, clean audio) to degraded audio of the same shape; differentiable in both."""
+    """(parameters, clean audio) to an array shaped like y; differentiable in both."""
     parameters: Any = None
     """Where the fit starts: any pytree of floats."""
     learning_rate: Any = 1e-3
@@ -37,7 +37,7 @@ class Degradation:
     response: Callable[[Any], jax.Array] | None = _static()
     """The parameters to magnitudes from 0 Hz to Nyquist, if the degradation is a filter."""
     start: jax.Array | None = None
-    """The audio of the warm start; the observation by default."""
+    """The audio of the warm start. It is y by default, and must be given if y is not shaped like the audio."""
     noise: float = _static(0.0)
     """The RMS of fresh noise that is added to y for each evaluation of the guidance."""
     steps: int | None = _static()
@@ -88,17 +88,17 @@ def checked(given: Degradation | Callable[[jax.Array], jax.Array], y: jax.Array)
         rates = jax.tree.map(lambda _: rates, parameters)
     if len({jax.tree.structure(rates), jax.tree.structure(parameters)}) > 1:
         raise BabeError("the degradation's learning_rate must be one number, or a pytree like its parameters")
-    if given.start is not None and np.shape(given.start) != y.shape:
-        raise BabeError(f"the degradation's start must have shape {y.shape}, not {np.shape(given.start)}")
-    result = jax.eval_shape(lambda: given.apply(parameters, y))
+    start = None if given.start is None else jnp.asarray(given.start, jnp.float32)
+    result = jax.eval_shape(lambda: given.apply(parameters, y if start is None else start))
     if (shape := getattr(result, "shape", type(result).__name__)) != y.shape:
-        raise BabeError(f"the degradation must return audio of shape {y.shape}, not {shape}")
+        raise BabeError(f"the degradation must return an array of y's shape {y.shape}, not {shape}")
+    if given.prefilter is not None and (y.ndim != 1 or jnp.iscomplexobj(y)):
+        raise BabeError("a degradation with a prefilter needs audio as y")
     if given.prefilter is not None and np.ndim(given.prefilter) != 1:
         raise BabeError(f"the degradation's prefilter must have shape (bins,), not {np.shape(given.prefilter)}")
     for name in ("sigma_min", "rho", "clip_norm", "gain"):
         if (value := getattr(given, name)) is not None and not 0 < value < np.inf:
             raise BabeError(f"the degradation's {name} must be a positive number, not {value!r}")
-    start = None if given.start is None else jnp.asarray(given.start, jnp.float32)
     return dataclasses.replace(given, parameters=parameters, learning_rate=rates, start=start)
 
 
@@ -132,11 +132,13 @@ def fitted(degradation: Degradation, y: jax.Array, key: jax.Array, steps: int) -
         # The guidance sees only the difference from y, so the noise can go on either side.
         return degraded + degradation.noise * jax.random.normal(jax.random.fold_in(key, state.evaluations), y.shape)
 
-    def refit(state: State, estimate: jax.Array) -> State:
-        def distance(parameters: Any) -> jax.Array:
-            return jnp.sqrt(jnp.sum((degradation.apply(parameters, estimate) - y) ** 2) + 1e-20)
+    def cost_given(estimate: jax.Array) -> Cost:
+        if degradation.cost:
+            return degradation.cost(estimate, y)
+        return lambda parameters: guidance.norm(degradation.apply(parameters, estimate) - y)
 
-        cost = degradation.cost(estimate, y) if degradation.cost else distance
+    def refit(state: State, estimate: jax.Array) -> State:
+        cost = cost_given(estimate)
 
         def step(_: jax.Array, carry: tuple[State, Any, jax.Array]) -> tuple[State, Any, jax.Array]:
             state, best, lowest = carry
@@ -154,6 +156,5 @@ def fitted(degradation: Degradation, y: jax.Array, key: jax.Array, steps: int) -
             state = state._replace(parameters=best) if degradation.keep_best else state
         return state._replace(evaluations=state.evaluations + 1)
 
-    return guidance.Operator(apply, refit), State(
-        degradation.parameters, adam.init(degradation.parameters), jnp.int32(0)
-    )
+    operator = guidance.Operator(apply, refit, lambda state, estimate: cost_given(estimate)(state.parameters))
+    return operator, State(degradation.parameters, adam.init(degradation.parameters), jnp.int32(0))

@@ -14,7 +14,7 @@ scaled with σ_data. The restore command differs from their code in these ways:
 """
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -23,8 +23,6 @@ import numpy as np
 
 from babe_jax.dsp import lowpass
 from babe_jax.dsp.shapes import Audio, Curve
-from babe_jax.estimation import bass, spectrum
-from babe_jax.estimation.headroom import headroom_db
 from babe_jax.paper import fit
 from babe_jax.paper.degradation import Cost, Degradation
 
@@ -78,18 +76,20 @@ def project(curve: Parameters, sample_rate: float) -> Parameters:
     return {"hz": rising, "slopes": jnp.clip(curve["slopes"], -STEEPEST, STEEPEST)}
 
 
-def clean_spectrum(statistics: Mapping[str, Any], sample_rate: float) -> Curve:
-    """The power spectrum of the prior's training audio, at any scale: its own LTAS, or else its mean profile's."""
-    if "ltas" in statistics:
-        return lowpass.regrid(statistics["ltas"])
-    db = statistics["spectrum_mean"][spectrum.ENERGY]
-    reference = db[: np.sum(bass.REFERENCE_HZ[1] > spectrum.CENTRES_HZ)].mean()
-    hz = np.append(bass.CENTRES_HZ, spectrum.CENTRES_HZ[: len(db)])
-    return 10 ** (jnp.interp(lowpass.grid_hz(sample_rate), hz, jnp.append(bass.ENERGY_DB, db - reference)) / 10)
+def _headroom_db(bands: jax.Array, hz: np.ndarray) -> jax.Array:
+    """How far each band of [frame, band] may be raised. Music comes and goes, while rumble, hum and hiss are steady."""
+    count = max(len(bands) - 3, 1)
+    runs = jnp.stack([bands[i : i + count] for i in range(len(bands) - count + 1)])
+    # Digital silence would make steady noise seem to swing.
+    whole = runs.sum(2).min(0) > 1e-8 * bands.sum(1).mean()
+    levels = jnp.where(whole[:, None], 10 * jnp.log10(runs.mean(0) + 1e-30), jnp.nan)
+    quiet, loud = jnp.nan_to_num(jnp.nanquantile(levels, jnp.array([0.1, 0.9]), axis=0))
+    steady_db = np.interp(np.log(hz), np.log([25, 200, 4000]), [9, 5, 1.5])
+    return jnp.clip(3 * (loud - quiet - steady_db), 0, MOST_MATCHING_DB * np.clip(hz / 30 - 1, 0, 1))
 
 
 @functools.partial(jax.jit, static_argnames="sample_rate")
-def matching_filter(y: Audio, statistics: Mapping[str, Any], sample_rate: float) -> Curve:
+def matching_filter(y: Audio, clean: Curve, sample_rate: float) -> Curve:
     """The magnitudes that give `y` the clean long-term spectrum, and leave its RMS as it is."""
     grid_hz, centres_hz = lowpass.grid_hz(sample_rate), np.geomspace(20, sample_rate / 2, 128)
     # Gaussians a third of an octave wide, so that the notes that happen to be played count less.
@@ -99,10 +99,9 @@ def matching_filter(y: Audio, statistics: Mapping[str, Any], sample_rate: float)
     def smooth_db(power: jax.Array) -> jax.Array:
         return 10 * jnp.log10(jnp.dot(weights, power / power.sum(), precision="highest") + 1e-30)
 
-    power = jnp.mean(jnp.abs(lowpass.spectrogram(y)) ** 2, 0) + 1e-24
-    db = smooth_db(clean_spectrum(statistics, sample_rate)) - smooth_db(power)
-    headroom = headroom_db(spectrum.profile(y, sample_rate), bass.measure(y, sample_rate), centres_hz)
-    db = jnp.clip(db, -MOST_MATCHING_DB, jnp.minimum(headroom, MOST_MATCHING_DB))
+    powers = jnp.abs(lowpass.spectrogram(y)) ** 2
+    power, headroom = powers.mean(0) + 1e-24, _headroom_db(jnp.dot(powers, weights.T, precision="highest"), centres_hz)
+    db = jnp.clip(smooth_db(clean) - smooth_db(power), -MOST_MATCHING_DB, headroom)
     magnitudes = 10 ** (jnp.interp(grid_hz, centres_hz, db) / 20)
     return magnitudes * jnp.sqrt(power.sum() / jnp.sum(magnitudes**2 * power))
 
@@ -124,10 +123,8 @@ def _functions(sample_rate: float) -> dict[str, Callable[..., Any]]:
     }
 
 
-def generative_equalizer(
-    y: Audio, statistics: Mapping[str, Any], sample_rate: int, sigma_data: float, level: float
-) -> Degradation:
-    """For a prior of this rate and σ_data, and a recording `y` that is at its `level`."""
+def generative_equalizer(y: Audio, clean: Curve, sample_rate: int, sigma_data: float, level: float) -> Degradation:
+    """For a prior whose audio has the power spectrum `clean`, and a recording `y` that is at its `level`."""
     recipe = VOICE if (sample_rate, sigma_data) == (VOICE_RATE, VOICE.sigma_data) else PIANO
     scale, functions = sigma_data / recipe.sigma_data, _functions(sample_rate)
     return Degradation(
@@ -146,6 +143,6 @@ def generative_equalizer(
         rho=RHO,
         clip_norm=CLIP_NORM,
         keep_best=True,  # At this learning rate the slopes never settle, and the last curve is several dB off.
-        prefilter=matching_filter(y, statistics, sample_rate),
+        prefilter=matching_filter(y, clean, sample_rate),
         gain=scale * recipe.level / level,
     )

@@ -1,6 +1,6 @@
 """The paper's filter fit: projected gradient steps on the breakpoints."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,8 @@ import numpy as np
 from babe_jax.dsp import lowpass
 from babe_jax.dsp.shapes import Audio, Breakpoints, Curve
 
-STEP_SIZES = np.array([[1000.0], [10.0]], np.float32)
+STEP_SIZES = (1000.0, 10.0)
+"""μ, for the frequencies and for the slopes."""
 TOLERANCE = 5e-3
 LOWEST_HZ = 20.0
 SLOPES_DB_PER_OCTAVE = (-50.0, -1.0)
@@ -54,12 +55,15 @@ def project(breakpoints: Breakpoints, sample_rate: float) -> Breakpoints:
     return jnp.stack([jnp.minimum(rising, sample_rate / 2), slopes])
 
 
-def fit(breakpoints: Breakpoints, summary: Summary, sample_rate: float, steps: int = 100) -> Breakpoints:
+def fit(
+    breakpoints: Breakpoints, summary: Summary, sample_rate: float, steps: int = 100, step_sizes: Any = STEP_SIZES
+) -> Breakpoints:
     """Eq. 12, φ ← project(φ − μ·∇cost), `steps` times. The breakpoints stand still once they have settled."""
+    mu = jnp.asarray(step_sizes, jnp.float32)[:, None]
 
     def step(index: int | jax.Array, state: tuple) -> tuple:
         current, settled = state
-        moved = project(current - STEP_SIZES * jax.grad(cost)(current, summary, sample_rate), sample_rate)
+        moved = project(current - mu * jax.grad(cost)(current, summary, sample_rate), sample_rate)
         still = (index > 0) & jnp.all(jnp.abs(moved - current).mean(1) < TOLERANCE)
         return jnp.where(settled, current, moved), settled | still
 

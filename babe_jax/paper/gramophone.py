@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.dsp import stft
+from babe_jax.dsp.windows import hamming
 from babe_jax.errors import BabeError
 from babe_jax.networks.base import PRECISIONS
 
@@ -26,12 +27,12 @@ _INITIAL = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform")
 
 def to_spectrogram(audio: jax.Array) -> jax.Array:
     """[time] as [frame, bin, re/im]."""
-    spectra = stft.stft(audio, stft.hamming(WINDOW), HOP)
+    spectra = stft.stft(audio, hamming(WINDOW), HOP)
     return jnp.stack([spectra.real, spectra.imag], -1)
 
 
 def to_audio(spectrogram: jax.Array) -> jax.Array:
-    return stft.istft(spectrogram[..., 0] + 1j * spectrogram[..., 1], stft.hamming(WINDOW), HOP)
+    return stft.istft(spectrogram[..., 0] + 1j * spectrogram[..., 1], hamming(WINDOW), HOP)
 
 
 def frequency_code() -> np.ndarray:

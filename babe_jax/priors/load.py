@@ -1,28 +1,38 @@
 """Find a prior by name, path or address, and read it with the right reader."""
 
+import dataclasses
 import numbers
 import os
 from pathlib import Path
 from typing import Any
 
 from babe_jax.errors import BabeError
+from babe_jax.music.estimator.file import Estimator, load_estimator
 from babe_jax.priors import hub
 from babe_jax.priors.file import read_prior
 from babe_jax.priors.named import BUNDLED, BUNDLED_NAMES, NAMES, PUBLISHED, REPOSITORY
 from babe_jax.priors.prior import Prior, checked_setting
 from babe_jax.priors.torch.authors import LIMITS, read_torch_prior
 
-AUTO = "auto"
 
-
-def load_prior(name_or_path: str | os.PathLike[str], **overrides: Any) -> Prior:
+def load_prior(
+    name_or_path: str | os.PathLike[str],
+    *,
+    estimator: Estimator | str | os.PathLike[str] | None = None,
+    **overrides: Any,
+) -> Prior:
     """Load a name that `babe priors` lists, a prior file, a `.pt` file, a training folder or `hf://OWNER/REPO/FILE`.
 
     A name wins over a file of that name; write "./piano" for the file. `overrides` replace the prior's
     settings: `sample_rate`, `length`, `sigma_data`, `sigma_start`, `sigma_min`, `rho`, `level`, `preset`, `focus`,
-    `dtype`, `remat`, `precision`, and for a `.pt` file `bands`.
+    `dtype`, `remat`, `precision`, and for a `.pt` file `bands`. `estimator`, or its file, replaces the bundled one.
     """
     overrides = {name: _checked(name, value) for name, value in overrides.items()}
+    estimator = estimator if isinstance(estimator, Estimator) else load_estimator(estimator)
+    return dataclasses.replace(_read(name_or_path, overrides), estimator=estimator)
+
+
+def _read(name_or_path: str | os.PathLike[str], overrides: dict[str, Any]) -> Prior:
     path = _locate(name_or_path)
     if isinstance(path, Path) and path.is_file() and _is_torch(path):
         published = PUBLISHED.get(name_or_path) if isinstance(name_or_path, str) else None
@@ -38,12 +48,6 @@ def load_prior(name_or_path: str | os.PathLike[str], **overrides: Any) -> Prior:
     prior = prior.with_settings(**overrides)
     prior.settings.build()  # Settings that the network cannot take fail here, not at the first use.
     return prior
-
-
-def load_candidates(source: str | os.PathLike[str], **overrides: Any) -> dict[str, Prior]:
-    """The candidates for "auto", or else the one named. The keys go into reports, so they hold no paths."""
-    sources = BUNDLED_NAMES if source == AUTO else (source,)
-    return {os.path.basename(os.path.normpath(each)): load_prior(each, **overrides) for each in sources}
 
 
 def _locate(source: str | os.PathLike[str]) -> Path | str:

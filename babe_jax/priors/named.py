@@ -1,5 +1,6 @@
 """The priors that have a name. This needs no JAX, so that `--help` and `babe priors` answer at once."""
 
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,3 +33,10 @@ PUBLISHED = {
     ),
 }
 NAMES = (*BUNDLED_NAMES, *PUBLISHED)
+AUTO = "auto"
+
+
+def resolved(source: str | os.PathLike[str]) -> tuple[str | os.PathLike[str], str]:
+    """What to load for a restoration's `prior`, and its name for a report, which holds no path."""
+    source = "music" if source == AUTO else source
+    return source, os.path.basename(os.path.normpath(source))

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 
 from babe_jax.errors import BabeError
+from babe_jax.music.estimator.file import Estimator, load_estimator
 from babe_jax.networks import Network
 from babe_jax.networks.base import DTYPES, PRECISIONS
 from babe_jax.priors.registry import build_network
@@ -43,7 +44,7 @@ class Settings:
     preset: str = "paper"
     """What the restore command uses unless told otherwise."""
     focus: float = 0.0
-    """How much of the fast sampler's variety is traded for accuracy; see `sampling.focus`."""
+    """How much of the fast sampler's variety is traded for accuracy; see `white_noise.focus`."""
     dtype: str = "float32"
     remat: bool = False
     precision: str = "highest"
@@ -115,12 +116,14 @@ class Prior:
     """A pytree that carries its own settings.
 
     `weights` is the network's `params` collection. `statistics` holds arrays measured on the training
-    audio (see `estimation.spectrum`), and is empty where that audio was not at hand.
+    audio (see `priors.statistics`), and is empty where that audio was not at hand. `estimator` reads the damage for
+    the fast preset. It is the bundled one by default, and a prior file does not store it.
     """
 
     weights: Any
     settings: Settings = flax.struct.field(pytree_node=False)
     statistics: dict[str, Any] = flax.struct.field(default_factory=dict)
+    estimator: Estimator = flax.struct.field(default_factory=load_estimator)
 
     def with_settings(self, **changes: Any) -> "Prior":
         """The same weights under other settings, such as `dtype="bfloat16"` or `remat=True`."""

@@ -9,7 +9,6 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from babe_jax.priors.prior import Prior
 from babe_jax.recording import traces
 from babe_jax.recording.threads import ahead, cores
 
@@ -17,13 +16,8 @@ ACCELERATOR_BATCH = 8
 _ALL, _SPLIT = PartitionSpec(), PartitionSpec("blocks")
 
 
-def is_large(prior: Prior) -> bool:
-    """Whether one block keeps a whole device busy."""
-    return prior.settings.network == "cqt_unet"
-
-
 def streams(large: bool) -> int:
-    """How many batches are under way at once.
+    """How many batches are under way at once. A block of a `large` network keeps a whole device busy.
 
     On an accelerator, one is copied while the other is computed. On a CPU both are computed, since one pass of a
     small network keeps little more than one core busy.

@@ -1,21 +1,22 @@
 """What a restoration finds out about a recording."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _LEAST_RESPONSE = 1e-7
 
 
-class Hiss(NamedTuple):
-    """Steady noise that was removed. Both spectra are in the units of `Section.noise`."""
+class Repair(NamedTuple):
+    """What one repair did."""
 
-    hz: np.ndarray
-    before: np.ndarray
-    after: np.ndarray
-    """What is left where no music sounds. Beneath a partial, all of it is left."""
+    name: str
+    """As `skip` takes it."""
+    note: str
+    figures: Mapping[str, Any]
+    """The numbers behind the note, of JSON types."""
 
 
 class Colour(NamedTuple):
@@ -51,9 +52,11 @@ class Section:
     noisy: bool = False
     """Whether it has audible noise."""
     buried: np.ndarray | float = 0.0
-    """From 0 to 1 at `hz`: how far the music lay under the noise, or was gone altogether."""
+    """From 0 to 1 at `hz`: how far the music lay under the noise, or was absent."""
     colour: Colour | None = None
     """What the equaliser undoes besides the lowpass."""
+    summary: Any = dataclasses.field(default=None, repr=False)
+    """The estimator's statistics of the section, against which it reads each moment."""
 
     @property
     def full_band(self) -> bool:
@@ -100,6 +103,8 @@ class Findings:
     """Those of the whole input, also for an excerpt. A silent or very short recording has none."""
     repairs: tuple[str, ...] = ()
     """The repairs that changed the audio, by the names that `skip` takes."""
+    details: tuple[Repair, ...] = ()
+    """What each of them did."""
 
 
 def main_section(sections: Sequence[Section]) -> Section:

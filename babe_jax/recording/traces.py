@@ -14,6 +14,10 @@ from jax import export
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("flax", "jax", "jaxlib", "numpy", "scipy")
+_OPTIONS = (
+    *("jax_enable_x64", "jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable"),
+    *("jax_numpy_dtype_promotion", "jax_use_shardy_partitioner", "jax_export_calling_convention_version"),
+)
 _DIGEST_BYTES = 32
 _folder: Path | None = None
 
@@ -40,7 +44,7 @@ def kept(jitted: Any, origin: Callable[..., Any]) -> Callable[..., Any]:
         with lock:
             if signature not in programs:
                 flat = jax.jit(lambda *leaves: jitted(*jax.tree.unflatten(tree, leaves)))
-                key = hashlib.sha256(f"{signature} {_versions()} {jax.config.values}".encode()).hexdigest()
+                key = hashlib.sha256(f"{signature} {_versions()} {_configuration()}".encode()).hexdigest()
                 try:
                     programs[signature] = jax.jit(_program(_folder / key, lambda: export.export(flat)(*leaves)).call)
                 except (ValueError, NotImplementedError):  # JAX cannot store every program.
@@ -63,9 +67,14 @@ def _program(path: Path, trace: Callable[[], export.Exported]) -> export.Exporte
     return export.deserialize(content)
 
 
+def _configuration() -> list[tuple[str, Any]]:
+    """JAX's options that can change a trace. Its whole table grows with each module that is imported."""
+    return [(name, jax.config.values.get(name)) for name in _OPTIONS]
+
+
 @functools.cache
 def _versions() -> str:
-    """Of all that a trace depends on. The bundled weights can be constants in it."""
-    files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".safetensors"))
+    """Of all that a trace depends on."""
+    files = sorted(_PACKAGE.rglob("*.py"))
     stamps = [(str(path), (status := path.stat()).st_size, status.st_mtime_ns) for path in files]
     return f"{stamps} {[importlib.import_module(name).__version__ for name in _LIBRARIES]}"

@@ -1,1 +1,1 @@
-"""To be described."""
+"""Repairs of the waveform, which come before any network. Each file's `repair` is a `segments.Repairer`."""

@@ -1,9 +1,9 @@
-"""Tell a struck instrument from damage: a castanet or a wood block rings at its own pitches, and a scratch does not."""
+"""Tell short sounds from damage. A castanet or a wood block rings at its own pitches, and rain has no music under it."""
 
 import numpy as np
 from scipy import fft, ndimage
 
-from babe_jax.dsp.frames import power_of
+from babe_jax.dsp.frames import analyse, frame_size, power_of
 
 _WINDOW_SECONDS, _LEAD_SECONDS = 0.016, 0.002
 _LOWEST_HZ, _HIGHEST_HZ = 600, 12000
@@ -17,6 +17,16 @@ def tapered(size: int, share: float) -> np.ndarray:
     return (
         np.sin(np.pi / 2 * np.minimum(1, (0.5 - np.abs(np.linspace(-0.5, 0.5, size, dtype=np.float32))) / share)) ** 2
     )
+
+
+def has_notes(audio: np.ndarray, rate: int) -> bool:
+    """Whether narrow spectral peaks hold more of the sound than they do in noise, where it is under 1%."""
+    if len(audio) < (size := frame_size(rate)):
+        return False
+    power = power_of(analyse(audio, size, 1))[:, 8 : 8 + 32 * min(12, size // 80)]
+    groups = power.reshape(len(power), -1, 32)
+    peaks = groups * (groups > 14 * np.median(groups, 2, keepdims=True))
+    return bool(np.median(peaks.sum((1, 2)) / (power.sum(1) + 1e-20)) > 0.1)
 
 
 def ringing(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:

@@ -4,18 +4,20 @@ Cutting a click out and interpolating the gap can do more harm than the click di
 a millisecond is far off. So each suspect sample gets a variance for its click, and moves only as far as that allows.
 """
 
-import dataclasses
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
+from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, frame_size, power_of
-from babe_jax.repairs.attacks import RINGS, ringing
-from babe_jax.repairs.segments import Segment, sample, segments, subtract
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.recording.blocks import sample
+from babe_jax.recording.findings import Repair
+from babe_jax.recording.options import Progress
+from babe_jax.repairs.attacks import RINGS, has_notes, ringing
+from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 8.0, 0.2, 0.5
 _PASSAGE_SECONDS, _PASSAGES, _PARTS = 2.0, 12, 3
@@ -30,12 +32,6 @@ _ROUGH, _FINE = (32, 1.0), (128, 0.4)
 """For each pass, the predictor's highest order, and the least odds at which a sample may move."""
 _CLICKS_PER_SECOND, _FEWEST_CLICKS = 0.4, 3
 _CRACKLE_SECONDS, _CRACKLING_SHARE = 0.25, 0.85
-
-
-@dataclasses.dataclass(frozen=True)
-class Clicks:
-    throughout: bool
-    """If not, each segment has to show clicks of its own before it is touched."""
 
 
 class _Evidence(NamedTuple):
@@ -54,37 +50,41 @@ class _Predictor(NamedTuple):
     """Of that surprise."""
 
 
-def look(recording: Recording) -> Clicks | None:
-    tape = recording.audio
-    if tape.seconds < _SHORTEST_SECONDS:
+def repair(tape: Tape, progress: Progress, forced: bool = False) -> Repaired | None:
+    """`forced` treats clicks however few or faint they are."""
+    if tape.seconds < _SHORTEST_SECONDS or not (extent := "everywhere" if forced else _extent(tape)):
         return None
-    if recording.options.denoise == "on":
-        return Clicks(throughout=True)
-    sides = math.ceil(tape.seconds / _SIDE_SECONDS)
-    passages = [s for place in sample(tape, _PASSAGE_SECONDS, sides * _PASSAGES) for s in segments(tape, *place)]
-    level, found = np.sqrt(np.mean([passage.level**2 for passage in passages] or 0)), None
-    for channel in range(tape.channels):
-        if evidence := [_evidence(passage, level) for passage in passages if passage.channel == channel]:
-            parts = [_enough(part, _FEWEST_CLICKS) for part in np.array_split(evidence, max(_PARTS, sides))]
-            if all(parts):
-                return Clicks(throughout=True)
-            # A record may fill only a part of a long file.
-            if _enough(np.array(evidence), _FEWEST_CLICKS) or (any(parts) and len(evidence) > _PASSAGES // 2):
-                found = Clicks(throughout=False)
-    return found
 
-
-def act(recording: Recording, finding: Clicks) -> Recording:
     def clicks(segment: Segment) -> np.ndarray | None:
-        if not finding.throughout and not _enough(np.array([_evidence(segment, segment.level)]), 1, 0):
+        if extent == "in places" and not _enough(np.array([_evidence(segment, segment.level)]), 1, 0):
             return None
         size, length = frame_size(segment.rate), len(segment.audio)
         # Mirrored about the end samples, so that a file which stops in mid-note has no click there.
         padded = np.pad(segment.audio, (size // 2, size // 2 + -length % size), "reflect", reflect_type="odd")
         return find_clicks(padded, segment.rate)[size // 2 :][:length]
 
-    repaired = subtract(recording.audio, clicks, _SECONDS, _OVERLAP_SECONDS, recording.progress)
-    return recording.repaired(repaired, "removed clicks")
+    if not (repaired := subtract(tape, clicks, _SECONDS, _OVERLAP_SECONDS, progress)):
+        return None
+    moved = (np.flatnonzero((tape.read(*span) != repaired.read(*span)).any(0)) for span in tape.spans())
+    count = sum(int(np.sum(np.diff(places, prepend=-tape.rate) > 0.001 * tape.rate)) for places in moved)
+    return Repaired(repaired, Repair("clicks", f"removed clicks, {count} in all", {"count": count}))
+
+
+def _extent(tape: Tape) -> Literal["everywhere", "in places"] | None:
+    """In the second case, each segment has to show clicks of its own before it is touched."""
+    sides = math.ceil(tape.seconds / _SIDE_SECONDS)
+    passages = [s for place in sample(tape, _PASSAGE_SECONDS, sides * _PASSAGES) for s in segments(tape, *place)]
+    level, somewhere = np.sqrt(np.mean([passage.level**2 for passage in passages] or 0)), False
+    if not any(has_notes(passage.audio, tape.rate) for passage in passages):
+        return None
+    for channel in range(tape.channels):
+        if evidence := [_evidence(passage, level) for passage in passages if passage.channel == channel]:
+            parts = [_enough(part, _FEWEST_CLICKS) for part in np.array_split(evidence, max(_PARTS, sides))]
+            if all(parts):
+                return "everywhere"
+            # A record may fill only a part of a long file.
+            somewhere |= _enough(np.array(evidence), _FEWEST_CLICKS) or (any(parts) and len(evidence) > _PASSAGES // 2)
+    return "in places" if somewhere else None
 
 
 def find_clicks(audio: np.ndarray, rate: int) -> np.ndarray:

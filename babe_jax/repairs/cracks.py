@@ -7,12 +7,15 @@ import itertools
 import numpy as np
 from scipy import fft, ndimage
 
+from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import frame_size, power_of, stft
 from babe_jax.dsp.windows import hann
-from babe_jax.repairs.attacks import RINGS, RINGS_PLAINLY, ringing, tapered
+from babe_jax.recording.blocks import spans
+from babe_jax.recording.findings import Repair
+from babe_jax.recording.options import Progress
+from babe_jax.repairs.attacks import RINGS, RINGS_PLAINLY, has_notes, ringing, tapered
 from babe_jax.repairs.interpolation import likeliest_error
-from babe_jax.repairs.segments import Segment, segments, spans, subtract
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.repairs.segments import Repaired, Segment, counted, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS = 10.0, 2.0
 _CELL_SECONDS, _CLICK_SECONDS = 0.0005, 0.0013
@@ -31,27 +34,18 @@ _SLOWEST_SECONDS = 0.12
 
 
 @dataclasses.dataclass(frozen=True)
-class Cracks:
-    seconds: tuple[float, ...]
-    """When each begins."""
-
-
-@dataclasses.dataclass(frozen=True)
 class _Bang:
     start: int
     variance: np.ndarray
     """Of each of its samples, if it is white."""
 
 
-def look(recording: Recording) -> Cracks | None:
-    tape, times = recording.audio, []
-    for place in spans(tape, _SECONDS, _OVERLAP_SECONDS):
-        times += [(s.start + bang.start) / tape.rate for s in segments(tape, *place) for bang in _find(s)]
-    seconds = np.sort(times)
-    return Cracks(tuple(seconds[np.diff(seconds, prepend=-1) > 0.02].tolist())) if times else None
+def repair(tape: Tape, progress: Progress) -> Repaired | None:
+    places = spans(tape, _SECONDS, _OVERLAP_SECONDS)
+    starts = [s.start + bang.start for place in places for s in segments(tape, *place) for bang in _find(s)]
+    if not (count := int(np.sum(np.diff(np.sort(starts), prepend=-tape.rate) > 0.02 * tape.rate))):
+        return None
 
-
-def act(recording: Recording, finding: Cracks) -> Recording:
     def damage(segment: Segment) -> np.ndarray:
         rate, margin = segment.rate, 2 * round(_THUMP_SECONDS * segment.rate)
         bangs, audio = _find(segment), np.pad(segment.audio, margin, "reflect", reflect_type="odd")
@@ -62,9 +56,8 @@ def act(recording: Recording, finding: Cracks) -> Recording:
             audio[start : start + len(bang.variance)] -= _burst(audio, start, bang.variance, rate)
         return segment.audio - audio[margin:-margin]
 
-    count = len(finding.seconds)
-    repaired = subtract(recording.audio, damage, _SECONDS, _OVERLAP_SECONDS, recording.progress)
-    return recording.repaired(repaired, f"removed {count} crack{'s' * (count > 1)}")
+    repaired = subtract(tape, damage, _SECONDS, _OVERLAP_SECONDS, progress)
+    return repaired and Repaired(repaired, Repair("cracks", f"removed {counted(count, 'crack')}", {"count": count}))
 
 
 def _find(segment: Segment) -> list[_Bang]:
@@ -98,7 +91,7 @@ def _find(segment: Segment) -> list[_Bang]:
             variance = np.repeat(ndimage.maximum_filter1d(energy[first:last], 3), cell) + 1e-12
             start = max(first * cell, onset - cell // 4)
             bursts.append(_Bang(start, variance[start - first * cell :]))
-    if not bursts:
+    if not bursts or not has_notes(audio, rate):
         return []
 
     shares = ringing(audio, np.array([burst.start for burst in bursts]), rate)

@@ -1,42 +1,55 @@
-"""Clipping: find the level at which samples pile up, and interpolate the peaks that were cut off there."""
-
-import dataclasses
+"""Clipping: find the flat or tilted tops at which peaks were cut off, and interpolate the peaks."""
 
 import numpy as np
 from scipy import fft, ndimage
 
+from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import frame_size, power_of
+from babe_jax.recording.blocks import Span, spans
+from babe_jax.recording.findings import Repair
+from babe_jax.recording.options import Progress
 from babe_jax.repairs.interpolation import likeliest_error
-from babe_jax.repairs.segments import Segment, spans, subtract
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.repairs.segments import Repaired, Segment, subtract
 
 _SECONDS, _OVERLAP_SECONDS = 6.0, 0.4
 _TOLERANCE = 2e-4
 _FEWEST_RUNS, _SHORTEST_RUN = 3, 3
-_MOST_CLIPPED = 0.35
-"""Of all samples, on one side. Beyond that it is a square wave, or nothing is left to go by."""
+_MOST_RESTING = 3.5
 _ITERATIONS, _MOST_UNKNOWNS = 3, 500
 _NONE = np.inf, np.inf
 
 
-@dataclasses.dataclass(frozen=True)
-class Clipping:
-    limits: np.ndarray
-    """[span, channel, side, 2]: the sizes between which a positive or a negative sample is clipped, or infinities."""
-    share: float
-    """Of all samples."""
-
-
-def look(recording: Recording) -> Clipping | None:
-    tape = recording.audio
+def repair(tape: Tape, progress: Progress) -> Repaired | None:
     if tape.frames < frame_size(tape.rate):
         return None
     places = spans(tape, _SECONDS, _OVERLAP_SECONDS)
-    limits = np.array([[[_limits(row), _limits(-row)] for row in tape.read(*place)] for place in places])
-    if np.isinf(limits).all():
+    if not (found := _find(tape, places)):
         return None
+
+    def error(segment: Segment) -> np.ndarray | None:
+        if (packed := found.get((segment.start, segment.channel))) is None:
+            return None
+        signs = np.unpackbits(packed, count=len(segment.audio)) * np.sign(segment.audio)
+        return -_excess(segment.audio, signs, tape.rate)
+
+    samples = sum(stop - start for start, stop in places) * tape.channels
+    share = sum(int(np.unpackbits(packed).sum()) for packed in found.values()) / samples
+    note = f"repaired clipping in {f'{100 * share:.1f}%' if share >= 0.001 else 'under 0.1%'} of the samples"
+    repaired = subtract(tape, error, _SECONDS, _OVERLAP_SECONDS, progress)
+    return repaired and Repaired(repaired, Repair("declip", note, {"share": round(share, 6)}))
+
+
+def _find(tape: Tape, places: list[Span]) -> dict[tuple[int, int], np.ndarray]:
+    """The clipped samples as packed bits, by the start of their span and their channel."""
+    found, limits = {}, np.full((len(places), tape.channels, 2, 2), np.inf)
+    for place, own in zip(places, limits, strict=True):
+        for channel, row in enumerate(tape.read(*place)):
+            own[channel] = _limits(row), _limits(-row)
+            if (tilted := _tilted_tops(row)) is not None:
+                found[place[0], channel] = np.packbits(tilted)
+    if np.isinf(limits).all():
+        return found
     known = [[np.unique(limits[:, channel, side], axis=0) for side in (0, 1)] for channel in range(tape.channels)]
-    shares = []
     for place, own in zip(places, limits, strict=True):
         for channel, row in enumerate(tape.read(*place)):
             # A passage with only a peak or two at a level that is known from elsewhere is clipped too.
@@ -44,22 +57,32 @@ def look(recording: Recording) -> Clipping | None:
                 low, high = known[channel][side].T
                 if np.isinf(own[channel, side, 0]) and (fits := (low <= peak) & (peak <= high)).any():
                     own[channel, side] = known[channel][side][fits.argmax()]
-            shares.append(_clipped(row, own[channel]).mean())
-    return Clipping(limits, float(np.mean(shares)))
+            if (clipped := _clipped(row, own[channel])).any():
+                found[place[0], channel] = np.packbits(clipped) | found.get((place[0], channel), np.uint8(0))
+    return found
 
 
-def act(recording: Recording, finding: Clipping) -> Recording:
-    tape = recording.audio
-    starts = [start for start, _ in spans(tape, _SECONDS, _OVERLAP_SECONDS)]
+def _tilted_tops(audio: np.ndarray) -> np.ndarray | None:
+    """Tops that a later highpass has moved and tilted: straight runs near the peaks, where all else is bent."""
+    size, bend = np.abs(audio[1:-1]), np.abs(np.diff(audio, 2))
+    high = size > 0.45 * size.max()
+    straight = bend < 0.03 * np.median(bend[:: len(bend) // 1024 + 1]) + 4e-5 * size
+    straight[2:] &= straight[1:-1] & straight[:-2]
+    places = np.flatnonzero(straight & high)
+    fall = 1 - audio[places] / audio[places + 1]
+    places = places[(fall < -2e-5) & (fall > -0.05)]
+    runs = np.sum(np.diff(places, prepend=-2) > 1)
+    elsewhere = straight[~high & (size > 0.1 * size.max())]
+    if runs < 2 * _FEWEST_RUNS or len(places) / high.sum() < 20 * elsewhere.sum() / (len(elsewhere) + 1):
+        return None
+    clipped = np.zeros(len(audio), bool)
+    clipped[(places[:, None] + np.arange(-2, 3)).clip(0)] = True
+    return None if _is_pulse(audio, clipped.sum() / 2, np.median(np.abs(audio[clipped]))) else clipped
 
-    def error(segment: Segment) -> np.ndarray | None:
-        row = tape.read(segment.start, segment.start + len(segment.audio))[segment.channel]
-        clipped = _clipped(row, finding.limits[starts.index(segment.start), segment.channel])
-        return -_excess(segment.audio, clipped * np.sign(row), tape.rate) if clipped.any() else None
 
-    share = f"{100 * finding.share:.1f}%" if finding.share >= 0.001 else "under 0.1%"
-    repaired = subtract(tape, error, _SECONDS, _OVERLAP_SECONDS, recording.progress)
-    return recording.repaired(repaired, f"repaired clipping in {share} of the samples")
+def _is_pulse(audio: np.ndarray, resting: float, level: float) -> bool:
+    """A pulse wave rests at a level too, but it leaps there, whereas clipped music spends time on the way."""
+    return resting > _MOST_RESTING * np.sum((audio > 0.3 * level) & (audio < 0.8 * level))
 
 
 def _clipped(audio: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -78,7 +101,7 @@ def _limits(audio: np.ndarray) -> tuple[float, float]:
     for low, high in filter(None, (_flat_top(upper, peak), _flat_top(upper, resting), _ragged_top(upper, len(audio)))):
         places = np.flatnonzero((audio >= low) & (audio <= high))
         runs = np.diff(np.flatnonzero(np.diff(places, prepend=-2, append=len(audio) + 1) > 1))
-        if np.sum(runs >= _SHORTEST_RUN) >= _FEWEST_RUNS and len(places) < _MOST_CLIPPED * len(audio):
+        if np.sum(runs >= _SHORTEST_RUN) >= _FEWEST_RUNS and not _is_pulse(audio, len(places), low):
             return low, high
     return _NONE
 

@@ -1,6 +1,5 @@
 """Mains hum: 50 or 60 Hz with its harmonics, also where it drifts or the transfer ran at the wrong speed."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -9,9 +8,11 @@ from scipy import fft, ndimage
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, power_of, synthesise
+from babe_jax.recording.blocks import sample
+from babe_jax.recording.findings import Repair
+from babe_jax.recording.options import Progress
 from babe_jax.repairs import sinusoids
-from babe_jax.repairs.segments import Segment, sample, segments, subtract
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 12.0, 2.0, 2.0
 _MOST_SURVEYED, _PROBES = 24, 3
@@ -26,16 +27,19 @@ _FAINTEST_DB, _FAINTEST_SINGLE_DB = -38, -28
 _LOUDEST_OFF_SPEED_DB, _LOUDEST_IN_TUNE_DB = -9, -22
 
 
-@dataclasses.dataclass(frozen=True)
-class Hum:
-    hz: tuple[float, ...]
+def repair(tape: Tape, progress: Progress) -> Repaired | None:
+    removed = []
+    for hz in find_hum(tape):
+        if repaired := subtract(tape, functools.partial(_estimate, hz=hz), _SECONDS, _OVERLAP_SECONDS, progress):
+            tape, removed = repaired, [*removed, round(hz, 1)]
+    note = f"removed hum at {' and '.join(map(str, removed))} Hz"
+    return Repaired(tape, Repair("hum", note, {"hz": removed})) if removed else None
+
+
+def find_hum(tape: Tape) -> list[float]:
     """Its fundamental. A file that joins several transfers may have more than one."""
-
-
-def look(recording: Recording) -> Hum | None:
-    tape = recording.audio
     if tape.seconds < _SHORTEST_SECONDS:
-        return None
+        return []
     places = sample(tape, _SECONDS, _MOST_SURVEYED)
     scores = np.array([_best_comb(segments(tape, *place)) for place in places])
     # Hum wanders over the minutes, and may last for only a part of the file.
@@ -51,14 +55,7 @@ def look(recording: Recording) -> Hum | None:
         probes = ranked[:_PROBES] if nominal[peak] else ranked[:: -(-len(ranked) // _PROBES)]
         if hz := _confirm(tape, [places[i] for i in probes], _GRID_HZ[peak]):
             found.append(hz)
-    return Hum(tuple(found)) if found else None
-
-
-def act(recording: Recording, finding: Hum) -> Recording:
-    tape = recording.audio
-    for hz in finding.hz:
-        tape = subtract(tape, functools.partial(_estimate, hz=hz), _SECONDS, _OVERLAP_SECONDS, recording.progress)
-    return recording.repaired(tape, f"removed hum at {' and '.join(f'{hz:.1f}' for hz in finding.hz)} Hz")
+    return found
 
 
 def _best_comb(channels: list[Segment]) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Fold a stereo transfer of a mono disc. The groove's two walls carry the same music, and each its own noise."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ from scipy import fft
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, frame_size
-from babe_jax.errors import BabeError
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.recording import blocks
 
 SAME_MUSIC = 0.9
 """The least correlation of the music in the two walls, once they are aligned."""
@@ -30,26 +28,31 @@ class Walls(NamedTuple):
     own_noise: bool
 
 
-def look(recording: Recording) -> Walls | None:
-    audio, asked, surface = recording.audio, recording.options.mono, recording.findings.get("surface")
-    if asked and audio.channels > 2:
-        raise BabeError(f"--mono folds two channels, and this recording has {audio.channels}")
-    return _measure(audio) if audio.channels == 2 and (asked or (surface and surface.hiss)) else None
+class Folded(NamedTuple):
+    source: Tape
+    audio: Tape
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-def act(recording: Recording, walls: Walls) -> Recording:
-    if not recording.options.mono:
-        advice = "both channels hold the same music under different noise, so --mono would lower the noise"
-        return recording.noting(advice) if walls.same_music and walls.own_noise else recording
-    source = _folded(recording.source, walls)
-    audio = source if recording.audio is recording.source else _folded(recording.audio, walls)
-    recording = dataclasses.replace(recording, source=source, audio=audio)
+def fold(source: Tape, audio: Tape) -> Folded:
+    """`audio` is `source` after its repairs, which work best on each wall alone."""
+    if audio.channels == 1:
+        return Folded(source, audio)
+    walls = _measure(audio)
+    folded = _folded(source, walls)
+    tapes = folded, folded if audio is source else _folded(audio, walls)
     if not walls.same_music:
-        return recording.warning("the channels hold different music, so --mono only averaged them")
+        return Folded(*tapes, warnings=("the channels hold different music, so --mono only averaged them",))
     left, right = np.abs(walls.weights) / np.abs(walls.weights).sum()
     lag = f"{abs(walls.delay) / audio.rate * 1e6:.0f} µs {'late' if walls.delay >= 0 else 'early'}"
     inverted = " and inverted" if walls.weights.prod() < 0 else ""
-    return recording.noting(f"folded to mono, {left:.0%} left and {right:.0%} right; the right was {lag}{inverted}")
+    return Folded(*tapes, (f"folded to mono, {left:.0%} left and {right:.0%} right; the right was {lag}{inverted}",))
+
+
+def would_help(audio: Tape) -> bool:
+    """Whether two channels hold the same music under different noise."""
+    return audio.channels == 2 and (walls := _measure(audio)).same_music and walls.own_noise
 
 
 def _measure(audio: Tape) -> Walls:
@@ -94,8 +97,9 @@ def _folded(tape: Tape, walls: Walls) -> Tape:
     """The left channel keeps its timing."""
     whole = round(walls.delay)
     taps = np.sinc(np.arange(-_HALF_TAPS, _HALF_TAPS + 1) - (walls.delay - whole)) * np.kaiser(2 * _HALF_TAPS + 1, 8)
-    result = Tape(tape.rate, 1)
-    for start, stop in tape.spans():
-        right = tape.read(start + whole - _HALF_TAPS, stop + whole + _HALF_TAPS)[1]
-        result.append(walls.weights[None] @ np.stack([tape.read(start, stop)[0], np.correlate(right, taps)]))
-    return result
+
+    def work(span: blocks.Span) -> np.ndarray:
+        right = tape.read(span[0] + whole - _HALF_TAPS, span[1] + whole + _HALF_TAPS)[1]
+        return walls.weights[None] @ np.stack([tape.read(*span)[0], np.correlate(right, taps)])
+
+    return Tape(tape.rate, 1, map(work, tape.spans()))

@@ -1,19 +1,30 @@
-"""A tape of any length as overlapping segments of single channels, for the repairs that subtract a fault."""
+"""What the repairs share: a tape as overlapping segments of single channels, from which a fault is subtracted."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from babe_jax.audio.tape import Tape
+from babe_jax.recording import blocks
 from babe_jax.recording.channels import SAME_DB
+from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
-from babe_jax.recording.threads import ahead, cores
+from babe_jax.recording.threads import cores
 
 _SILENCE_SECONDS = 0.01
 _MOST_THREADS, _MOST_SAMPLES = 4, 1 << 22
 """At work at once."""
-_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Repaired(NamedTuple):
+    audio: Tape
+    repair: Repair
+
+
+Repairer = Callable[[Tape, Progress], Repaired | None]
+"""Gives None if it finds nothing to repair."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,25 +42,6 @@ class Segment:
         return len(self.audio) / self.rate
 
 
-def spans(tape: Tape, seconds: float, overlap_seconds: float = 0.0) -> list[tuple[int, int]]:
-    """Spans of equal length, as near to `seconds` as fits, so that the last is no shorter than the others."""
-    overlap = round(overlap_seconds * tape.rate)
-    count = max(1, round((tape.frames - overlap) / (seconds * tape.rate - overlap)))
-    starts = [(tape.frames - overlap) * i // count for i in range(count + 1)]
-    return [(start, stop + overlap) for start, stop in zip(starts, starts[1:], strict=False) if tape.frames]
-
-
-def sample(tape: Tape, seconds: float, most: int) -> list[tuple[int, int]]:
-    """Spans that cover a short tape, and are spread over a long one.
-
-    Their steps are uneven. Even ones could meet the same beat of a loop, or the same side of a disc, every time.
-    """
-    every = spans(tape, seconds)
-    stride = -(-len(every) // most) or 1
-    groups = (every[start : start + stride] for start in range(0, len(every), stride))
-    return [group[int(i * _GOLDEN % 1 * len(group))] for i, group in enumerate(groups)]
-
-
 def segments(tape: Tape, start: int, stop: int) -> list[Segment]:
     """One for each channel that is neither silent nor a multiple of another."""
     return _split(tape.read(start, stop), tape.rate, start)[0]
@@ -61,38 +53,28 @@ def subtract(
     seconds: float,
     overlap_seconds: float,
     progress: Progress = lambda _: None,
-) -> Tape:
-    """`tape` less what `fault` finds in each segment, or the very same tape if it finds nothing.
+) -> Tape | None:
+    """`tape` less what `fault` finds in each segment, or None if it finds nothing.
 
-    Neighbours are crossfaded over the middle half of their overlap. Digital silence, and every sample at which the
-    fault is zero, keeps its exact value. Several threads may call `fault` at once.
+    Digital silence, and every sample at which the fault is zero, keeps its exact value. Several threads may call
+    `fault` at once.
     """
-    overlap, changed = round(overlap_seconds * tape.rate), False
-    fade = np.clip(np.linspace(-0.5, 1.5, overlap, dtype=np.float32), 0, 1)
-    threads = min(cores(), _MOST_THREADS, int(_MOST_SAMPLES // (seconds * tape.rate * tape.channels)))
+    threads, changed = min(cores(), _MOST_THREADS, int(_MOST_SAMPLES // (seconds * tape.rate * tape.channels))), False
 
-    def examine(span: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        block = tape.read(*span)
-        found = np.zeros_like(block)
-        for segment, gains in zip(*_split(block, tape.rate, span[0]), strict=True):
-            if (part := fault(segment)) is not None:
-                found += gains[:, None] * _outside_silence(part, segment)
-        return block, found
-
-    def blocks() -> Iterator[np.ndarray]:
+    def work(span: blocks.Span) -> np.ndarray:
         nonlocal changed
-        tail, places = np.zeros((tape.channels, 0), np.float32), spans(tape, seconds, overlap_seconds)
-        examined = ahead(examine, places, threads) if threads > 1 else map(examine, places)
-        for (start, stop), (block, found) in zip(places, examined, strict=True):
-            progress(stop / tape.frames)
-            if start:
-                found[:, :overlap] = fade * found[:, :overlap] + (1 - fade) * tail
-            own = stop - start - (overlap if stop < tape.frames else 0)
-            tail, changed = found[:, own:], changed or bool(found[:, :own].any())
-            yield block[:, :own] - found[:, :own]
+        block = tape.read(*span)
+        for segment, gains in zip(*_split(block, tape.rate, span[0]), strict=True):
+            if (part := fault(segment)) is not None and _outside_silence(part, segment).any():
+                block, changed = block - gains[:, None] * part, True
+        return block
 
-    result = Tape(tape.rate, tape.channels, blocks())
-    return result if changed else tape
+    result = blocks.run(tape, work, blocks.spans(tape, seconds, overlap_seconds), progress, threads)
+    return result if changed else None
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _split(block: np.ndarray, rate: int, start: int) -> tuple[list[Segment], list[np.ndarray]]:

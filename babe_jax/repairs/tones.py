@@ -10,10 +10,13 @@ import itertools
 import numpy as np
 from scipy import fft, ndimage
 
+from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, frame_size, power_of
+from babe_jax.recording.blocks import sample
+from babe_jax.recording.findings import Repair
+from babe_jax.recording.options import Progress
 from babe_jax.repairs import sinusoids
-from babe_jax.repairs.segments import Segment, sample, segments, subtract
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 12.0, 2.0, 2.5
 _MOST_SURVEYED, _PROBES, _MOST_TRIED = 12, 3, 24
@@ -39,10 +42,28 @@ class Tone:
     """More so than a played note is."""
 
 
-def look(recording: Recording) -> tuple[Tone, ...] | None:
-    tape = recording.audio
-    if tape.seconds < _SHORTEST_SECONDS:
+def repair(tape: Tape, progress: Progress) -> Repaired | None:
+    if not (tones := find_tones(tape)):
         return None
+
+    def whistles(segment: Segment) -> np.ndarray:
+        found = np.zeros_like(segment.audio)
+        for tone in tones:
+            fit = _follow(sinusoids.demodulate(segment.audio, np.array([tone.hz]), segment.rate))
+            gain = np.sqrt(fit.power[0]) * segment.level / tone.rms
+            if fit.snr[0] > 10 and fit.rival[0] < 0.2 and 0.1 < gain < 4:
+                found += sinusoids.modulate(fit.baseband, np.array([tone.hz]), segment.rate, len(found))
+        return found
+
+    hz = [round(tone.hz) for tone in tones]
+    note = f"removed {'a steady tone' if len(hz) == 1 else 'steady tones'} at {', '.join(map(str, hz))} Hz"
+    repaired = subtract(tape, whistles, _SECONDS, _OVERLAP_SECONDS, progress)
+    return repaired and Repaired(repaired, Repair("tones", note, {"hz": hz}))
+
+
+def find_tones(tape: Tape) -> list[Tone]:
+    if tape.seconds < _SHORTEST_SECONDS:
+        return []
     places = sample(tape, _SECONDS, _MOST_SURVEYED)
     hz = fft.rfftfreq(2 * frame_size(tape.rate), 1 / tape.rate)
     surveys = [np.max([np.zeros((2, len(hz))), *map(_survey, segments(tape, *place))], 0) for place in places]
@@ -69,23 +90,7 @@ def look(recording: Recording) -> tuple[Tone, ...] | None:
         if len(found) == len(probes):
             tone = sorted(filter(None, found), key=lambda tone: tone.steady)[(len(found) - 1) // 2]
             held += [tone] * all(abs(tone.hz - other.hz) > 10 + 0.003 * tone.hz for other in held)
-    return tuple(sorted((tone for tone in held if _is_whistle(tone, held)), key=lambda tone: tone.hz)) or None
-
-
-def act(recording: Recording, finding: tuple[Tone, ...]) -> Recording:
-    def whistles(segment: Segment) -> np.ndarray:
-        found = np.zeros_like(segment.audio)
-        for tone in finding:
-            fit = _follow(sinusoids.demodulate(segment.audio, np.array([tone.hz]), segment.rate))
-            gain = np.sqrt(fit.power[0]) * segment.level / tone.rms
-            if fit.snr[0] > 10 and fit.rival[0] < 0.2 and 0.1 < gain < 4:
-                found += sinusoids.modulate(fit.baseband, np.array([tone.hz]), segment.rate, len(found))
-        return found
-
-    listed = ", ".join(f"{tone.hz:.0f}" for tone in finding)
-    note = f"removed {'a steady tone' if len(finding) == 1 else 'steady tones'} at {listed} Hz"
-    repaired = subtract(recording.audio, whistles, _SECONDS, _OVERLAP_SECONDS, recording.progress)
-    return recording.repaired(repaired, note)
+    return sorted((tone for tone in held if _is_whistle(tone, held)), key=lambda tone: tone.hz)
 
 
 def _survey(segment: Segment) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import soundfile
 from scipy import fft
 
+from babe_jax.audio.loudness import k_weighting
 from babe_jax.audio.tape import Tape
 
 PASSAGE_SECONDS = 30
@@ -25,19 +26,21 @@ def loudest_start(tape: Tape) -> int:
     return int(np.convolve(levels, np.ones(PASSAGE_SECONDS), "valid").argmax())
 
 
-def matched_passages(before: Tape, after: Tape, start: int, parts: Sequence[Tape] = ()) -> list[Tape]:
+def matched_passages(versions: Sequence[Tape], start: int, parts: Sequence[Tape] = ()) -> list[Tape]:
     """At one rate and equally loud, as the louder of two sounds is usually heard as the better.
 
-    `parts` follow those two, with the gain of `after`, so that they are as loud as they are in it.
+    `versions` begin with before and after. `parts` follow them, with the gain of after, so that they are as loud as they
+    are in it.
     """
+    before, after = versions[:2]
     # Two channels are all that a browser is sure to play.
     channels = np.sort(np.argsort(sum(block.var(1) for block in _passage(before, start)))[-2:])
     rate, passages = min(after.rate, _HIGHEST_RATE), []
-    for tape in (before, after, *parts):
+    for tape in (*versions, *parts):
         audio = Tape(tape.rate, len(channels), (b[channels] for b in _passage(tape, start))).resampled(rate).read()
         passages.append(audio - audio.mean(1, keepdims=True))
-    old, new = (_loudness(audio, rate) or 1 for audio in passages[:2])
-    levelled = [passages[0] / old, *(audio / new for audio in passages[1:])]
+    levels = [_loudness(audio, rate) or 1 for audio in passages[: len(versions)]]
+    levelled = [audio / level for audio, level in zip(passages, levels + levels[1:2] * len(parts), strict=True)]
     gain = _PEAK / (max(np.abs(audio).max() for audio in levelled) or 1)
     return [Tape(rate, len(channels), [gain * audio]) for audio in levelled]
 
@@ -53,9 +56,8 @@ def _passage(tape: Tape, start: int) -> Iterator[np.ndarray]:
 
 
 def _loudness(audio: np.ndarray, rate: int) -> float:
-    """The RMS under a weighting close to ITU-R BS.1770's: little below 40 Hz, and 4 dB more above 2 kHz."""
+    """The RMS under the weighting of ITU-R BS.1770, without its gates, so that any passage has one."""
     size = fft.next_fast_len(audio.shape[1], real=True)
-    square_hz = fft.rfftfreq(size, 1 / rate) ** 2
-    weight = (square_hz / (square_hz + 38**2)) ** 2 * (1 + 1.5 * square_hz**2 / (square_hz**2 + 1680.0**4))
+    weight = k_weighting(fft.rfftfreq(size, 1 / rate)) ** 2
     power = np.square(np.abs(fft.rfft(audio, size)), dtype=np.float64)
     return float(np.sqrt((power * weight).sum() / (size * audio.shape[1])))

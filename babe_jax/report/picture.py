@@ -37,7 +37,7 @@ _COLOURS = np.array([(0, 0, 6), (55, 15, 105), (150, 40, 120), (235, 90, 80), (2
 @dataclasses.dataclass(frozen=True)
 class Spectrograms:
     power: list[np.ndarray]
-    """In the order of `TITLES`, as [row, column], with the lowest row first and 1 at the loudest point of any."""
+    """One for each tape, as [row, column], with the lowest row first and 1 at the loudest point of any."""
     edges_hz: np.ndarray
     start_seconds: float
     seconds: float
@@ -55,16 +55,16 @@ def draw_both(spectrograms: Spectrograms, findings: Findings) -> bytes:
     """A PNG of two panels that share their axes and colours."""
     image = Image.new("RGB", (_PANEL[0], 2 * _PANEL[1]))
     for index in range(2):
-        panel = _panel(spectrograms, index)
+        panel = _panel(spectrograms, index, TITLES[index])
         _draw_joins(panel, spectrograms, findings)
         _draw_filter(panel, spectrograms.edges_hz, findings)
         image.paste(panel, (0, index * _PANEL[1]))
     return _encoded(image, "PNG", compress_level=1)
 
 
-def draw_each(spectrograms: Spectrograms) -> list[bytes]:
+def draw_each(spectrograms: Spectrograms, titles: Sequence[str]) -> list[bytes]:
     """A JPEG of each panel, without the filter."""
-    panels = (_panel(spectrograms, index) for index in range(len(spectrograms.power)))
+    panels = (_panel(spectrograms, index, title) for index, title in enumerate(titles))
     return [_encoded(panel, "JPEG", quality=88, subsampling=0) for panel in panels]
 
 
@@ -95,12 +95,12 @@ def _coloured(db: np.ndarray, width: int) -> Image.Image:
     return image
 
 
-def _panel(spectrograms: Spectrograms, index: int) -> Image.Image:
+def _panel(spectrograms: Spectrograms, index: int, title: str) -> Image.Image:
     panel = Image.new("RGB", _PANEL, "white")
     draw, font = ImageDraw.Draw(panel), ImageFont.load_default(16)
     right, bottom = _LEFT + _WIDTH, _ABOVE + _HEIGHT
     panel.paste(_coloured(10 * np.log10(spectrograms.power[index] + 1e-30), _WIDTH), (_LEFT, _ABOVE))
-    draw.text((_LEFT, _ABOVE - 10), TITLES[index], _INK, ImageFont.load_default(22), "ls")
+    draw.text((_LEFT, _ABOVE - 10), title, _INK, ImageFont.load_default(22), "ls")
 
     panel.paste(_coloured(np.linspace(-_RANGE_DB, 0, _HEIGHT)[:, None], 12), (right + 10, _ABOVE))
     for db in range(0, -_RANGE_DB - 1, -20):

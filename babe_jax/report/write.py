@@ -1,6 +1,5 @@
 """The report on one restoration: figures as JSON, a picture, and a page for listening."""
 
-import base64
 import dataclasses
 import html
 import json
@@ -9,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from babe_jax import __version__
 from babe_jax.audio.tape import Tape
 from babe_jax.recording.findings import Findings, Section, clock
 from babe_jax.recording.options import Options
-from babe_jax.report import audition, chart, picture
+from babe_jax.report import audition, chart, picture, player
+from babe_jax.report.tuning import tuning_cents
 from babe_jax.text import printable
 
 FORMAT_VERSION = 1
@@ -33,20 +34,22 @@ class Subject:
     """What was removed and what was added."""
 
 
-def write_reports(subject: Subject, figures: Path, spectrograms: Path, page: Path) -> None:
+def report_files(subject: Subject) -> tuple[bytes, bytes, bytes]:
+    """The JSON, the PNG and the HTML."""
     findings = dataclasses.replace(subject.findings, response_db=np.fmax(subject.findings.response_db, _FLOOR_DB))
     subject = dataclasses.replace(subject, findings=findings)
-    figures.write_text(json.dumps(_figures(subject)) + "\n", "utf-8")
+    cents = tuning_cents(subject.after)
     whole = picture.analyse([subject.before, subject.after], subject.start_seconds)
     png = picture.draw_both(whole, findings)
-    spectrograms.write_bytes(png)
-    page.write_text(_page(subject, whole, png), "utf-8")
+    return (json.dumps(_figures(subject, cents)) + "\n").encode(), png, _page(subject, cents, whole, png).encode()
 
 
-def _figures(subject: Subject) -> dict[str, object]:
+def _figures(subject: Subject, cents: int | None) -> dict[str, object]:
     findings, options = subject.findings, subject.options
     return {
         "version": FORMAT_VERSION,
+        "software": {"name": "babe_jax", "version": __version__},
+        "options": _options(options),
         "input": printable(subject.name),
         "start_seconds": subject.start_seconds,
         "seconds": subject.after.seconds,
@@ -64,8 +67,16 @@ def _figures(subject: Subject) -> dict[str, object]:
         "warnings": list(map(printable, findings.warnings)),
         "response": {"hz": _rounded(findings.hz), "db": _rounded(findings.response_db)},
         "repairs": list(findings.repairs),
+        "repair_details": {each.name: dict(each.figures) for each in findings.details},
+        "tuning_cents": cents,
         "sections": [_section_figures(section) for section in findings.sections],
     }
+
+
+def _options(options: Options) -> dict[str, object]:
+    """A report may be passed on, so it holds no path."""
+    fields = dataclasses.asdict(options) | {"denoiser": options.denoiser and printable(Path(options.denoiser).name)}
+    return {name: value for name, value in fields.items() if name not in ("prior_name", "limit_peaks")}
 
 
 def _section_figures(section: Section) -> dict[str, object]:
@@ -103,7 +114,7 @@ def _rounded(values: np.ndarray) -> list[float]:
     return np.asarray(values, np.float64).round(2).tolist()
 
 
-def _facts(subject: Subject) -> dict[str, str]:
+def _facts(subject: Subject, cents: int | None) -> dict[str, str]:
     findings, options, after = subject.findings, subject.options, subject.after
     cutoff = "none" if findings.cutoff_hz is None else f"{options.cutoff_hz or findings.cutoff_hz:.0f} Hz"
     channels = {1: "mono", 2: "stereo"}.get(after.channels, f"{after.channels} channels")
@@ -112,48 +123,34 @@ def _facts(subject: Subject) -> dict[str, str]:
     return {
         "Estimated cutoff" if options.cutoff_hz is None else "Given cutoff": cutoff,
         "Surface noise": "reduced" if findings.denoised else "left alone",
+        "Tuning": "not measured" if cents is None else f"{cents:+d} cents from A = 440 Hz",
         "Result": f"{clock(after.seconds)}, {channels}, {after.rate / 1000:g} kHz",
         "Settings": f"{findings.prior}, {findings.preset}, seed {options.seed}{strength}{equalized}",
     }
 
 
-def _page(subject: Subject, whole: picture.Spectrograms, png: bytes) -> str:
+def _page(subject: Subject, cents: int | None, whole: picture.Spectrograms, png: bytes) -> str:
     start = audition.loudest_start(subject.before)
-    passages = audition.matched_passages(subject.before, subject.after, start, subject.difference)
+    passages = audition.matched_passages([subject.before, subject.after], start, subject.difference)
     first = subject.start_seconds + start
     complete = subject.before.seconds <= audition.PASSAGE_SECONDS
     span = f"{clock(first)} to {clock(first + passages[1].seconds)}"
-    buttons, views, sounds = [], [], []
-    for title, passage, view in zip(
-        picture.TITLES, passages, picture.draw_each(picture.analyse(passages, first)), strict=False
-    ):
-        name, chosen = title.lower(), title == "After"
-        buttons.append(f'<button id="{name}" aria-pressed="{str(chosen).lower()}">{title}</button>')
-        source, hidden = f"data:image/jpeg;base64,{_base64(view)}", "" if chosen else " hidden"
-        views.append(f'<img id="{name}-view" src="{source}" alt="The passage\'s spectrogram: {name}"{hidden}>')
-        sounds.append(f'<script type="text/plain" id="{name}-flac">{_base64(audition.as_flac(passage))}</script>')
     findings = subject.findings
     return string.Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
-        picture=_base64(png),
-        buttons="".join(buttons),
-        views="".join(views),
-        sounds="\n".join(sounds),
+        picture=player.encoded(png),
+        player=player.player(dict(zip(picture.TITLES, passages, strict=False)), first),
         sections=_section_rows(findings),
         sections_hidden="" if findings.sections else "hidden",
         name=_text(subject.name),
-        facts="".join(f"<div><dt>{name}</dt><dd>{_text(fact)}</dd></div>" for name, fact in _facts(subject).items()),
+        facts="".join(
+            f"<div><dt>{name}</dt><dd>{_text(fact)}</dd></div>" for name, fact in _facts(subject, cents).items()
+        ),
         warnings="".join(f'<p class="warning" role="alert">{_text(line)}</p>' for line in findings.warnings),
         notes="".join(f'<p class="note">{_text(line)}</p>' for line in findings.notes),
         passage="all of it" if complete and not subject.start_seconds else span,
-        first=f"{first:.3f}",
-        plot_box=picture.PLOT_BOX_CSS,
         filter_chart=chart.filter_chart(findings),
         spectrum_chart=chart.spectrum_chart(whole),
     )
-
-
-def _base64(content: bytes) -> str:
-    return base64.b64encode(content).decode()
 
 
 def _text(words: str) -> str:

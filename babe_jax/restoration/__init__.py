@@ -1,1 +1,1 @@
-"""Restore a whole recording, stage by stage."""
+"""Whole recordings. `pipeline.restore_tape` calls the other files in their order: repair, estimate, extend, finish."""

@@ -22,7 +22,7 @@ _CHOICES = {
     "data.ensemble": ("string", "woodwind", "brass", "random"),
     "train.dtype": DTYPES,
     "train.precision": tuple(PRECISIONS),
-    "train.optimizer": ("adam", "muon"),
+    "train.optimizer": ("adam", "muon", "muon_conv"),
     "prior.preset": ("paper", "fast"),
     "partials": ("measure", "harmonic", "stretched"),
 }
@@ -45,6 +45,7 @@ _RANGES: list[tuple[str, Callable[[float], bool], str]] = [
     ("at least 0 and under 1", lambda value: 0 <= value < 1, "data.held_out train.ema"),
     ("2 or more", lambda value: value >= 2, "data.measured_clips"),
     ("from 0 to 60", lambda value: 0 <= value <= 60, "data.gain_db"),
+    ("from 0 to 4", lambda value: 0 <= value <= 4, "variety"),
     ("from 0 to 1", lambda value: 0 <= value <= 1, "train.decay_share prior.focus mixed"),
     ("from 0 to 2147483647", lambda value: 0 <= value < 2**31, "seed"),
     ("0.1 or more in magnitude", lambda value: abs(value) >= 0.1, "noise.rho"),

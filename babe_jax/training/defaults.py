@@ -16,7 +16,7 @@ def base_config(**fields: Any) -> ConfigDict:
                 "path": "",
                 "ensemble": "string",
                 "held_out": 0.1,
-                "length": 0,  # Samples in a crop, if the network takes any length; 0 is `prior.length`.
+                "length": 0,  # Samples in a crop, or 0 for `prior.length`. A U-Net takes a half, a quarter and so on.
                 "gain_db": 0.0,  # A random gain within ± this. The polarity is always random.
                 "measured_clips": 512,  # The most 6 s clips from which the RMS and the spectrum are measured.
                 "threads": 4,
@@ -28,7 +28,7 @@ def base_config(**fields: Any) -> ConfigDict:
                 "dtype": "float32",
                 "precision": "tf32",
                 "remat": False,
-                "optimizer": "adam",  # Or "muon".
+                "optimizer": "adam",  # Or "muon", or "muon_conv", which takes the U-Net's kernels as matrices too.
                 "learning_rate": 2e-4,
                 "warmup_steps": 10_000,  # The rate rises linearly over these.
                 "decay_share": 0.0,  # It falls to 0 over this last share of the run.

@@ -14,7 +14,7 @@ from babe_jax.errors import BabeError
 from babe_jax.priors.run import Checkpoint, Location, locate
 from babe_jax.training import hosts
 from babe_jax.training.checkpoints import Saver
-from babe_jax.training.data.batches import Batch, layout, training_batches, validation_batches
+from babe_jax.training.data.batches import layout, training_batches, validation_batches
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
 from babe_jax.training.start import check_corpus, place_state, starting_point
@@ -73,7 +73,7 @@ class Run:
         validates = corpus.splits.validation and config.watch.validate_every
         self.held_out = validation_batches(draw_held_out, config) if validates else []
         self.batches = stack.enter_context(contextlib.closing(training_batches(draw, config, self.step)))
-        self.batch = self._next_batch() if self.step < config.train.steps else None
+        self.batch = next(self.batches) if self.step < config.train.steps else None
         self.update, self.score = make_step(task.loss, config), make_validation(task.loss, config)
 
         self.saver: Saver | None = None
@@ -106,12 +106,6 @@ class Run:
     def _due(self, period: int) -> bool:
         return period > 0 and (self.step % period == 0 or self.step == self.config.train.steps)
 
-    def _next_batch(self) -> Batch:
-        batch = next(self.batches)
-        if isinstance(batch, BabeError):
-            raise batch
-        return batch
-
     def _advance(self, end: int) -> None:
         """Run up to step `end`. Each outcome is read one step late, so that the devices never wait for the host."""
         train, pending = self.config.train, None
@@ -120,7 +114,7 @@ class Run:
                 if self.saver:
                     self.saver.check()
                 if number > self.start.step and not self.stop:
-                    self.batch = self._next_batch()
+                    self.batch = next(self.batches)
             if self.stop and jax.process_count() == 1:
                 self.halted = True
                 break

@@ -37,9 +37,22 @@ class Outcome(NamedTuple):
 
 def make_optimizer(train: ConfigDict) -> optax.GradientTransformation:
     """At a rate of 1. The step takes the rate as an argument, so that a longer run needs no new compilation."""
-    muon = train.optimizer == "muon"
-    update = optax.contrib.muon(1.0, consistent_rms=0.2, weight_decay=0.02) if muon else optax.adam(1.0)
+    matrices = _matrices_and_kernels if train.optimizer == "muon_conv" else None
+    muon = optax.contrib.muon(1.0, consistent_rms=0.2, weight_decay=0.02, muon_weight_dimension_numbers=matrices)
+    update = optax.adam(1.0) if train.optimizer == "adam" else muon
     return optax.chain(optax.clip_by_global_norm(train.clip_norm), update)
+
+
+def _matrices_and_kernels(weights: Any) -> Any:
+    """Muon takes only matrices by itself. Here each of the U-Net's stacked kernels counts as one too."""
+
+    def axes(weight: jax.Array) -> optax.contrib.MuonDimensionNumbers | None:
+        if weight.ndim == 5:
+            return optax.contrib.MuonDimensionNumbers((1, 2, 3), 4)
+        # A block's gains and biases have a row for each of its few layers, and are no matrices.
+        return optax.contrib.MuonDimensionNumbers(0, 1) if weight.ndim == 2 and min(weight.shape) > 8 else None
+
+    return jax.tree.map(axes, weights)
 
 
 def learning_rate(train: ConfigDict, step: int) -> np.float32:

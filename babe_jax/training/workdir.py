@@ -1,6 +1,8 @@
 """The folder that a run writes to, on a disk or in a bucket."""
 
 import contextlib
+import secrets
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -74,14 +76,16 @@ def _on_disk(root: epath.Path) -> Iterator[Workdir]:
 
 def _check_renaming(folder: Path) -> None:
     """On a disk Orbax commits a checkpoint by renaming its directory, which most mounted buckets cannot do."""
-    with tempfile.TemporaryDirectory(prefix=".probe", dir=folder, ignore_cleanup_errors=True) as probe:
-        before = Path(probe, "before")
-        before.mkdir()
+    # Not with `tempfile`, which on Windows tries billions of names in a folder that cannot be written.
+    before = folder / f".probe{secrets.token_hex(4)}" / "before"
+    before.mkdir(parents=True)
+    try:
         (before / "file").touch()
-        try:
-            before.rename(before.with_name("after"))
-        except OSError as error:
-            raise BabeError(
-                f"{folder} cannot rename directories ({error.strerror}), so no checkpoint could be saved there; "
-                "if it is a mounted bucket, pass its gs:// address as --workdir"
-            ) from error
+        before.rename(before.with_name("after"))
+    except OSError as error:
+        raise BabeError(
+            f"{folder} cannot rename directories ({error.strerror}), so no checkpoint could be saved there; "
+            "if it is a mounted bucket, pass its gs:// address as --workdir"
+        ) from error
+    finally:
+        shutil.rmtree(before.parent, ignore_errors=True)

@@ -9,11 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.dsp import lowpass
-from babe_jax.dsp.stft import centred_istft, centred_stft, hann
-from babe_jax.white_noise import patches
+from babe_jax.dsp.spectrogram import analyse, power, smooth, synthesise
 
 WINDOW = 1024
-BINS = WINDOW // 2 + 1
+BINS = WINDOW // 2
 BAND_OCTAVES = 0.06
 GUIDE_RATIO = 1.55
 """The guide is the band from the highest heard frequency down to that over this."""
@@ -40,9 +39,9 @@ def _slow(values: jax.Array) -> jax.Array:
 
 def follow(audio: jax.Array, variance: jax.Array, floor: jax.Array, focus: float) -> jax.Array:
     """`variance` is the measurement's, on an even grid; highs under the variance `floor` are hiss, and stay steady."""
-    spectrogram = centred_stft(audio, hann(WINDOW), WINDOW // 4)
-    power = patches.power(spectrogram) / (0.375 * WINDOW)
-    generated = 1 / (1 + patches.average(power, 3, 3) / (lowpass.regrid(variance, BINS) + 1e-30))
+    spectrogram = analyse(audio, WINDOW)
+    powers = power(spectrogram)
+    generated = 1 / (1 + smooth(smooth(powers, 3, 0), 3, 1) / (lowpass.regrid(variance, BINS) + 1e-30))
     heard = jax.lax.cummax(jnp.clip(2 - 3 * generated.mean(0), 0, 1), reverse=True)
     weights = heard * (1 - heard[np.minimum(GUIDE_RATIO * np.arange(BINS), BINS - 1).astype(int)]) + 1e-9
     weights /= weights.sum()
@@ -51,10 +50,10 @@ def follow(audio: jax.Array, variance: jax.Array, floor: jax.Array, focus: float
         return 10 * jnp.log10(values + floor / 10)
 
     # The mean level rises with the noise of an attack, and the energy with its partials.
-    guide = (jnp.sum(db(power) * weights, 1) + db(jnp.sum(power * weights, 1))) / 2
-    level = db(jnp.dot(power * generated**2, _band_means(), precision="highest"))
+    guide = (jnp.sum(db(powers) * weights, 1) + db(jnp.sum(powers * weights, 1))) / 2
+    level = db(jnp.dot(powers * generated**2, _band_means(), precision="highest"))
     gap = SWING * guide[:, None] - level
     change = jnp.clip(PULL * (gap - _slow(gap)), -LIMIT_DB, LIMIT_DB) + MAKE_UP_DB
     audible = 1 / (1 + floor / 10 ** (_slow(level) / 10))
     gain = 10 ** (focus * change * audible * generated**2 * (1 - heard) / 20)
-    return audio + centred_istft(spectrogram * (gain - 1), hann(WINDOW), WINDOW // 4, len(audio))
+    return audio + synthesise(spectrogram * (gain - 1), len(audio))

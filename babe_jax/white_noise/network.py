@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from babe_jax.dsp.averages import averager
+from babe_jax.dsp.spectrogram import Parts, analyse, power, shift, synthesise
+from babe_jax.dsp.stft import pad_axis
 from babe_jax.networks import features
 from babe_jax.networks.base import Network
+from babe_jax.networks.combs import STEPS, combs
 from babe_jax.networks.matmul import Linear, product
-from babe_jax.white_noise import combs
 
 WINDOW = 2048
 HOP = WINDOW // 4
@@ -20,6 +22,9 @@ BINS = WINDOW // 2
 PITCH_BINS = 640
 ZONES = ((0, 512, 16), (512, BINS, 32))
 """First bin, end, and bins to a token."""
+NOTES = range(33, 105)
+ANALYSIS_GROUPS = ((1,), (2,), (3, 5), (4, 6), (7, 8, 9), (10, 11, 12, 13, 14, 15))
+SYNTHESIS_GROUPS = ((1, 2), (3, 4, 5), (6, 7, 8, 9), (10, 11, 12, 13, 14), tuple(range(15, 29)))
 SIDE_FLOOR = 1e-4
 SIDE_WEIGHT = 0.1
 
@@ -28,6 +33,13 @@ def _relief(log_power: jax.Array, dtype: str) -> jax.Array:
     """How far each of the lowest `PITCH_BINS` stands above its surroundings."""
     log_power = log_power[:, :PITCH_BINS]
     return log_power - product(log_power, averager(PITCH_BINS, -20, 20).T, dtype)
+
+
+def _log_powers(parts: Parts, neighbours: list[Parts]) -> list[jax.Array]:
+    """Log power now, around now, before, after, and of what holds steady."""
+    now, steady = power(parts), power(sum(neighbours, parts) / (len(neighbours) + 1))
+    spans = (features.average_frames(now, *span) for span in ((-2, 2), (-9, 0), (0, 9)))
+    return [jnp.log(each + 0.5) for each in (now, *spans, 2 * steady)]
 
 
 def _huber(error: jax.Array) -> jax.Array:
@@ -49,8 +61,8 @@ class Mixer(nn.Module):
         across = self.param("across", nn.initializers.normal(0.5 * places**-0.5), (places, places))
         context = [
             normal,
-            features.shift(earlier, -self.dilation, 0),
-            features.shift(later, self.dilation, 0),
+            shift(earlier, -self.dilation, 0),
+            shift(later, self.dilation, 0),
             jnp.einsum("pq,tqc->tpc", across, shared),
         ]
         offset = nn.Dense(2 * width, kernel_init=nn.initializers.zeros)(noise)
@@ -68,11 +80,11 @@ class Overview(nn.Module):
     def __call__(self, tokens: jax.Array) -> jax.Array:
         frames, places, width = tokens.shape
         summary = nn.relu(Linear(self.width, self.dtype)(tokens[..., : width // 4].reshape(frames, -1)))
-        context = [features.shift(summary, lag, 0) for lag in (-1, 0, 1)]
+        context = [shift(summary, lag, 0) for lag in (-1, 0, 1)]
         context += [features.average_frames(summary, *span) for span in ((-6, 0), (-24, 24))]
         hidden = nn.relu(Linear(self.width, self.dtype)(jnp.concatenate(context, -1)))
         update = Linear(places * (width // 4), self.dtype, 0.1)(hidden).reshape(frames, places, -1)
-        return tokens + features.pad_axis(update, width // 4, width - 2 * (width // 4))
+        return tokens + pad_axis(update, width // 4, width - 2 * (width // 4))
 
 
 class Partials(nn.Module):
@@ -86,23 +98,23 @@ class Partials(nn.Module):
     @nn.compact
     def __call__(self, log_power: jax.Array, noise: jax.Array) -> jax.Array:
         frames = len(log_power)
-        analysis = combs.combs(combs.ANALYSIS_GROUPS, PITCH_BINS, self.bin_hz, self.stretch).reshape(-1, PITCH_BINS)
+        analysis = combs(NOTES, ANALYSIS_GROUPS, PITCH_BINS, self.bin_hz, self.stretch).reshape(-1, PITCH_BINS)
         analysis = analysis / (analysis.sum(1, keepdims=True) ** 0.5 + 1)
         # Taking the local mean out of the combs is the same as taking it out of the spectrum, and costs nothing.
         analysis = analysis - analysis @ averager(PITCH_BINS, -10, 10)
         salience = product(log_power[:, :PITCH_BINS], analysis.T, self.dtype)
-        salience = salience.reshape(frames, combs.SEMITONES, -1)
-        edge = 2 * len(combs.ANALYSIS_GROUPS)
-        below, above = features.shift(salience[..., -edge:], -1, 1), features.shift(salience[..., :edge], 1, 1)
+        salience = salience.reshape(frames, len(NOTES), -1)
+        edge = 2 * len(ANALYSIS_GROUPS)
+        below, above = shift(salience[..., -edge:], -1, 1), shift(salience[..., :edge], 1, 1)
         tokens = Linear(self.width, self.dtype)(jnp.concatenate([below, salience, above], -1) / 2)
-        tokens = tokens + self.param("place", nn.initializers.normal(0.2), (combs.SEMITONES, self.width))
+        tokens = tokens + self.param("place", nn.initializers.normal(0.2), (len(NOTES), self.width))
         for dilation in (2, 5):
             tokens = Mixer(dilation, self.dtype)(tokens, noise)
-        synthesis = combs.combs(combs.SYNTHESIS_GROUPS, PITCH_BINS, self.bin_hz, self.stretch).reshape(-1, PITCH_BINS)
-        logits = Linear(len(synthesis) // combs.SEMITONES, self.dtype, 0.1)(tokens).reshape(frames, -1)
+        synthesis = combs(NOTES, SYNTHESIS_GROUPS, PITCH_BINS, self.bin_hz, self.stretch).reshape(-1, PITCH_BINS)
+        logits = Linear(len(synthesis) // len(NOTES), self.dtype, 0.1)(tokens).reshape(frames, -1)
         # Without this direct path, training can settle on a map of the gaps between the partials instead.
-        groups = np.ones((len(combs.ANALYSIS_GROUPS), len(combs.SYNTHESIS_GROUPS)), np.float32)
-        summed = jnp.matmul(salience, np.kron(np.eye(combs.STEPS, dtype=np.float32), groups), precision="highest")
+        groups = np.ones((len(ANALYSIS_GROUPS), len(SYNTHESIS_GROUPS)), np.float32)
+        summed = jnp.matmul(salience, np.kron(np.eye(STEPS, dtype=np.float32), groups), precision="highest")
         logits += 0.4 * summed.reshape(frames, -1)
         strengths = jnp.exp(logits * jax.lax.rsqrt(1 + (logits / 12) ** 2) - 3)
         expected = product(strengths, synthesis, self.dtype)
@@ -130,7 +142,7 @@ class CompactNet(Network):
 
     def with_side_loss(self, scaled: jax.Array, c_noise: jax.Array, clean: jax.Array) -> tuple[jax.Array, jax.Array]:
         output, log_spectrum, partials = self._predict(scaled, c_noise)
-        truth = features.power(features.analyse(clean * jnp.exp(-4 * c_noise), WINDOW))
+        truth = power(analyse(clean * jnp.exp(-4 * c_noise), WINDOW))
         truth = jnp.log(features.average_frames(truth, -1, 1) + SIDE_FLOOR)
         spectrum_loss = jnp.mean(jnp.where(jnp.arange(BINS) < BINS // 2, 1.5, 0.5) * _huber(log_spectrum - truth))
         partials_loss = jnp.mean(_huber(partials - _relief(truth, "float32"))[:, BINS // 8 :])
@@ -140,20 +152,20 @@ class CompactNet(Network):
     def _predict(self, scaled: jax.Array, c_noise: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         sigma = jnp.exp(4 * c_noise)
         total = jnp.hypot(sigma, self.sigma_data)
-        noisy = features.pad_axis(scaled * total / sigma, 0, -len(scaled) % HOP)
+        noisy = pad_axis(scaled * total / sigma, 0, -len(scaled) % HOP)
         noise = nn.silu(nn.Dense(32)(jnp.sin((c_noise + 1.3) * jnp.arange(1, 9) / 2 + jnp.arange(8) * jnp.pi / 2)))
 
-        long = features.analyse(noisy, WINDOW)
+        long = analyse(noisy, WINDOW)
         neighbours = features.aligned_neighbours(long)
-        maps = features.log_powers(long, neighbours)
+        maps = _log_powers(long, neighbours)
         partials = Partials(self.pitch_width, self.sample_rate / WINDOW, self.stretch, self.dtype)(maps[1], noise)
-        maps.append(features.pad_axis(partials, 0, BINS - PITCH_BINS))
-        short = jnp.log(features.power(features.analyse(noisy, WINDOW // 4)) + 0.5)
+        maps.append(pad_axis(partials, 0, BINS - PITCH_BINS))
+        short = jnp.log(power(analyse(noisy, WINDOW // 4)) + 0.5)
         log_spectrum, correction, taps, attack = self._steer(maps, short, noise)
 
         steadying = sum(tap * features.limit(other - long) for tap, other in zip(taps, neighbours, strict=True))
-        estimate = features.synthesise(nn.sigmoid(log_spectrum + correction) * (long + steadying), len(noisy))
-        estimate += features.synthesise(attack * features.limit(features.analyse(estimate, WINDOW // 4)), len(noisy))
+        estimate = synthesise(nn.sigmoid(log_spectrum + correction) * (long + steadying), len(noisy))
+        estimate += synthesise(attack * features.limit(analyse(estimate, WINDOW // 4)), len(noisy))
         # D = σ·estimate, rearranged into EDM's F = (D − c_skip·x) / c_out.
         return (total * (estimate - noisy)[: len(scaled)] + sigma * scaled) / self.sigma_data, log_spectrum, partials
 

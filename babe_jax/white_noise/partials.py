@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from babe_jax.dsp.frames import analyse, power_of
-from babe_jax.white_noise.combs import combs
-from babe_jax.white_noise.network import PITCH_BINS, WINDOW
+from babe_jax.networks.combs import combs
+from babe_jax.white_noise.network import NOTES, PITCH_BINS, WINDOW
 
 STRETCH = {"harmonic": 0.0, "stretched": 1.0}
 _PARTIALS = tuple(range(1, 21))
@@ -20,7 +20,7 @@ def measure_partials(clips: Iterable[np.ndarray], rate: int) -> str:
     peaks = level - ndimage.uniform_filter1d(level, 41)
 
     def caught(name: str) -> float:
-        teeth = combs((_PARTIALS,), PITCH_BINS, rate / WINDOW, STRETCH[name])[:, 0]
+        teeth = combs(NOTES, (_PARTIALS,), PITCH_BINS, rate / WINDOW, STRETCH[name])[:, 0]
         return (peaks @ (teeth / np.linalg.norm(teeth, axis=1, keepdims=True).clip(1)).T).max(1).mean()
 
     return max(STRETCH, key=caught)

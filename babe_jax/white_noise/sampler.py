@@ -6,15 +6,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Complex
 
 from babe_jax.dsp import fft, lowpass
-from babe_jax.dsp.shapes import Array, Audio, Curve, Scalar, Sigmas
+from babe_jax.dsp.shapes import Audio, Curve, Scalar, Sigmas
+from babe_jax.dsp.spectrogram import Parts, analyse, power, smooth, synthesise
+from babe_jax.dsp.windows import fade_in
 from babe_jax.paper.edm import Denoiser, NetworkDenoiser
 from babe_jax.paper.solvers import dpm_solver_2m
-from babe_jax.recording.result import Sample
-from babe_jax.white_noise import patches
-from babe_jax.white_noise.focus import even_out, sharpening
+from babe_jax.result import Sample
+from babe_jax.white_noise.focus import WINDOW, even_out, sharpening
 from babe_jax.white_noise.follow import follow
 
 FADE = 512
@@ -22,6 +22,7 @@ LAST_SIGMA = 1.5e-3
 """Relative to the level of the music."""
 LEAST_RESPONSE = 1e-7
 LEAST_KEPT = 0.003
+STEPS = 12
 
 
 class Observation(NamedTuple):
@@ -36,14 +37,8 @@ class Observation(NamedTuple):
 class Measurement(NamedTuple):
     """The observation with its filter undone: z = clean + noise of a known variance s²."""
 
-    spectrogram: Complex[Array, "frames bins"]
+    spectrogram: Parts
     variance: Curve
-
-
-def fade_in(position: np.ndarray, length: int) -> np.ndarray:
-    """Rises from 0 to 1 over the first `length` positions, smoothly enough to add no highs."""
-    ramp = np.clip((position + 0.5) / length, 0, 1)
-    return (ramp - np.sin(2 * np.pi * ramp) / (2 * np.pi)).astype(np.float32)
 
 
 def undo_filter(observation: Observation, sigma_start: Scalar) -> Measurement:
@@ -53,7 +48,7 @@ def undo_filter(observation: Observation, sigma_start: Scalar) -> Measurement:
     undone = fft.irfft(damped * fft.rfft(observation.audio), length)
     # What the damping takes away counts as noise too.
     variance = (noise**2 + (LEAST_RESPONSE * sigma_start) ** 2) / (response**2 + 1e-20)
-    return Measurement(patches.analyse(undone), lowpass.regrid(variance, patches.BINS))
+    return Measurement(analyse(undone, WINDOW), lowpass.regrid(variance, WINDOW // 2 + 1)[:-1])
 
 
 def with_data_step(denoiser: Denoiser, measured: Measurement, focus: float = 0.0) -> Denoiser:
@@ -63,14 +58,14 @@ def with_data_step(denoiser: Denoiser, measured: Measurement, focus: float = 0.0
     """
 
     def posterior_denoiser(x: Audio, sigma: jax.Array) -> Audio:
-        noisy, denoised = patches.analyse(x), patches.analyse(denoiser(x, sigma))
-        before, after = (patches.average(patches.power(part), frames=3) + 1e-30 for part in (noisy, denoised))
+        noisy, denoised = analyse(x, WINDOW), analyse(denoiser(x, sigma), WINDOW)
+        before, after = (smooth(power(part), 3, 0) + 1e-30 for part in (noisy, denoised))
         kept = jnp.sqrt(jnp.minimum(after / before, 1))
         denoised *= sharpening(kept, focus) if focus else 1
         # Tweedie: the estimate's variance is σ² times the denoiser's derivative, for which `kept` stands in.
         variance = sigma**2 * jnp.maximum(kept, LEAST_KEPT)
         weight = variance / (variance + measured.variance)
-        return patches.synthesise(denoised + weight * (measured.spectrogram - denoised), len(x))
+        return synthesise(denoised + weight * (measured.spectrogram - denoised), len(x))
 
     return posterior_denoiser
 
@@ -78,10 +73,10 @@ def with_data_step(denoiser: Denoiser, measured: Measurement, focus: float = 0.0
 def solve(denoiser: Denoiser, observation: Observation, start: Audio, sigmas: Sigmas, focus: float = 0.0) -> Audio:
     """Sample clean audio, given `observation`. `start` is unit white noise."""
     measured = undo_filter(observation, sigmas[0])
-    # While the observation is the surer of the two everywhere, the network has no say, and its steps are skipped.
+    # While the observation is the surer of the two everywhere, the network changes nothing, and its steps are skipped.
     first = jnp.sum(LEAST_KEPT * sigmas[1:-1] ** 2 > measured.variance.max())
     seen = measured.spectrogram / (1 + measured.variance / (LEAST_KEPT * sigmas[first] ** 2))
-    x = patches.synthesise(seen, len(start)) + sigmas[first] * (even_out(start, focus) if focus else start)
+    x = synthesise(seen, len(start)) + sigmas[first] * (even_out(start, focus) if focus else start)
     audio = dpm_solver_2m(with_data_step(denoiser, measured, focus), x, sigmas, first)
     return follow(audio, measured.variance, 2 * sigmas[-2] ** 2, focus) if focus else audio
 

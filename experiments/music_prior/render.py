@@ -1,6 +1,6 @@
 """Write the training and validation clips of the music prior and of the damage estimator.
 
-    python -m experiments.music_prior.render data/sources data/music --soundfonts *.sf2
+    python -m experiments.music_prior.render data/sources data/music --soundfonts *.sf2 --piano data/piano
 
 The trainer draws each second of a folder equally often, so the number of clips sets each kind's share. It adds
 changes of speed, tone and level itself. Sources that already have their clips are skipped.
@@ -20,15 +20,15 @@ import soxr
 from scipy import ndimage, signal
 
 from experiments.ensemble_prior import performance
-from experiments.music_prior import grooves, studio
+from experiments.music_prior import grooves, sampled, studio
 from experiments.music_prior.sources import Source, read_sources
 from experiments.music_prior.studio import RATE, unit
 
 LEVEL = 0.063
 CLIP = performance.SECONDS * RATE
-CLIPS_OF_A_SOURCE = {"anthem": 120, "speech": 40, "pop": 60}
+CLIPS_OF_A_SOURCE = {"anthem": 240, "song": 160, "speech": 50, "pop": 60, "jazz": 70, "sequenced": 50, "notes": 12}
 """At most; other kinds give 36. Many sources teach more than much of one."""
-CLIPS_OF_A_RECORD = 4
+CLIPS_OF_A_RECORD = 8
 FULL_HZ = 21500.0
 CLIFF_DB, CLIFF_BINS = 11, 5
 
@@ -123,6 +123,26 @@ def songs(library: Library, count: int, rng: np.random.Generator) -> Iterator[Cl
         yield _sung(library, library.of_kind(kinds, rng), rng)
 
 
+def played(library: Library, split: str, count: int, rng: np.random.Generator) -> Iterator[Clip]:
+    """Pieces on the recorded single notes, some of them over an accompaniment."""
+    sources = [source for source in read_sources() if source.kind == "notes" and source.split == split]
+    notes = [[library.read(blob) for blob in rng.permutation(source.blobs)[:60]] for source in sources]
+    instruments = [list(filter(None, (sampled.sample_of(audio) for audio, _ in own))) for own in notes]
+    for _ in range(count):
+        audio, top_hz = unit(studio.reverberated(sampled.piece(instruments, rng), rng, rng.uniform(-15, 5))), 16000.0
+        if split == "train" and rng.random() < 0.25:
+            backing, its_top_hz = library.of_kind(("piano", "guitar", "orchestra"), rng)
+            audio, top_hz = audio + backing * 10 ** rng.uniform(-0.6, 0), min(top_hz, its_top_hz)
+        yield audio, top_hz
+
+
+def pianos(folder: Path, count: int, rng: np.random.Generator) -> Iterator[Clip]:
+    """Some of the piano prior's clips."""
+    for path in rng.permutation(sorted(folder.glob("*.wav")))[:count]:
+        audio, rate = soundfile.read(path, dtype="float32")
+        yield soxr.resample(audio, rate, RATE)[-CLIP:], 0.47 * rate
+
+
 def drum_loops(library: Library, count: int, rng: np.random.Generator) -> Iterator[Clip]:
     hits = [library.read(blob)[0] for source in read_sources() if source.kind == "hit" for blob in source.blobs]
     for _ in range(count):
@@ -151,6 +171,7 @@ def main() -> None:
     parser.add_argument("sources", type=Path, help="the folder that experiments.music_prior.sources wrote")
     parser.add_argument("output", type=Path)
     parser.add_argument("--soundfonts", type=Path, nargs="*", default=[])
+    parser.add_argument("--piano", type=Path, help="the folder that experiments.piano_prior.render wrote")
     args = parser.parse_args()
     library, train = Library(args.sources), args.output / "train"
     for index, source in enumerate(sources := read_sources()):
@@ -161,11 +182,15 @@ def main() -> None:
             write(
                 args.output / source.split / (source.name + "+" * again), functools.partial(recorded, library, source)
             )
-    write(train / "songs", functools.partial(songs, library, 260))
+    write(train / "songs", functools.partial(songs, library, 400))
+    for split, count in (("train", 700), ("validation", 8)):
+        write(args.output / split / "played", functools.partial(played, library, split, count))
+    if args.piano:
+        write(train / "pianos", functools.partial(pianos, args.piano, 800))
     write(train / "drum-loops", functools.partial(drum_loops, library, 120))
     for soundfont in args.soundfonts:
         write(train / f"bands-{soundfont.stem}", functools.partial(bands, library, soundfont, 200))
-        write(train / f"ensembles-{soundfont.stem}", functools.partial(ensembles, soundfont, 50))
+        write(train / f"ensembles-{soundfont.stem}", functools.partial(ensembles, soundfont, 150))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Cut recordings into clips of the prior's length, and choose among them."""
 
-import csv
 import hashlib
 import os
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 from babe_jax.errors import BabeError
 from babe_jax.evaluation.folders import find_audio, read_mono
+from babe_jax.training.data.corpus import read_table
 from experiments.paper.files import write_wav
 
 
@@ -26,11 +26,9 @@ def find_recordings(data: Path, split: str) -> dict[str, Path]:
     tables = sorted(data.glob("maestro-v*.csv"))
     if not tables:
         return find_audio(data)
-    with tables[-1].open(encoding="utf-8", errors="replace", newline="") as file:
-        names = [row.get("audio_filename") for row in csv.DictReader(file) if row.get("split") == split]
-    if not names or not all(names):
+    if not (names := sorted(read_table(tables[-1]).get(split, ()))):
         raise BabeError(f"{tables[-1]} lists no audio_filename in the {split} split")
-    return {Path(str(name)).with_suffix("").as_posix(): data / str(name) for name in names}
+    return {Path(name).with_suffix("").as_posix(): data / name for name in names}
 
 
 def cut_clips(

@@ -10,7 +10,7 @@ from pathlib import Path
 import soundfile
 
 from babe_jax import load_prior, save_prior
-from babe_jax.estimation.spectrum import measure_statistics
+from babe_jax.priors.statistics import measure_statistics
 from babe_jax.training.config import load_config
 
 SECONDS = 6
@@ -28,7 +28,7 @@ def main() -> None:
     rate = prior.settings.sample_rate
     clips = (soundfile.read(path, dtype="float32")[0] for path in sorted(args.clips.glob("*.wav")))
     middles = (clip[len(clip) // 3 :][: SECONDS * rate] for clip in clips)
-    statistics = prior.statistics | measure_statistics(middles, rate)
+    statistics = prior.statistics | measure_statistics(middles)
     save_prior(dataclasses.replace(prior, statistics=statistics), args.output)
 
 

@@ -1,1 +1,1 @@
-"""To be described."""
+"""The learnt estimate of a recording's damage, which every method uses."""

@@ -22,40 +22,38 @@ def outline(response_db: np.ndarray, absent: np.ndarray, hz: np.ndarray) -> np.n
     return db[..., np.searchsorted(hz, np.geomspace(500, 12000, 24))]
 
 
-def surface(noise: np.ndarray, hz: np.ndarray) -> np.ndarray:
-    """[..., band]: the noise in dB from 3 to 20 kHz. `noise` is its power over that of the recording."""
+def surface(floor: np.ndarray, hz: np.ndarray) -> np.ndarray:
+    """[..., band]: the floor in dB from 3 to 20 kHz. `floor` is its power over that of the recording."""
     edges = np.searchsorted(hz, np.geomspace(3000, 20000, 13))
-    power = np.add.reduceat(noise[..., : edges[-1]], edges[:-1], -1) / np.diff(edges)
+    power = np.add.reduceat(floor[..., : edges[-1]], edges[:-1], -1) / np.diff(edges)
     return 10 * np.log10(np.clip(power, 10 ** (_FAINTEST_NOISE_DB / 10), 1))
 
 
-def sides(surfaces: np.ndarray, weights: np.ndarray, fewest: int) -> list[int]:
-    """As `partition`, for records that follow each other in one file.
+def edges(outlines: np.ndarray, surfaces: np.ndarray, weights: np.ndarray, side: int, section: int) -> list[int]:
+    """The first window of each section, and then their number. The arrays have a row for each window.
 
-    Their filters differ less than loud and soft playing seem to, but each has a steady noise of its own. Noise that
-    follows the music, as a codec's does, varies too much to count.
+    Records that follow each other, and last at least `side` windows, are told apart by their steady noise. Within a
+    record, a section of at least `section` windows needs another filter, and twice the difference if the floor stays
+    the same, since loud and soft playing can seem to have different filters.
     """
 
-    def measure(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """By quartiles, since a record fades in and out."""
-        low, middle, high = np.quantile(surfaces[start:stop], [0.25, 0.5, 0.75], 0)
-        return middle, (high - low) / 2
+    def surface_gap(start: int, edge: int, stop: int) -> float:
+        """In units of the spread. By quartiles, since a record fades in and out."""
+        (low, before, high), (its_low, after, its_high) = (
+            np.quantile(surfaces[a:b], [0.25, 0.5, 0.75], 0) for a, b in ((start, edge), (edge, stop))
+        )
+        spread = (high - low + its_high - its_low) / 2 + _LEAST_SPREAD_DB
+        return float(np.sqrt(np.mean(((after - before) / spread) ** 2)))
 
-    def gap(start: int, edge: int, stop: int) -> float:
-        (before, its_spread), (after, spread) = measure(start, edge), measure(edge, stop)
-        return float(np.sqrt(np.mean(((after - before) / (its_spread + spread + _LEAST_SPREAD_DB)) ** 2)))
+    def filter_gap(*three: int) -> float:
+        before, after = (np.average(outlines[a:b], 0, weights[a:b]) for a, b in itertools.pairwise(three))
+        return float(np.abs(after - before).mean()) * min(max(surface_gap(*three) / SIDES_DIFFER, 0.5), 1)
 
-    return _merged(_least_varying(surfaces, weights, fewest), gap, SIDES_DIFFER)
-
-
-def partition(outlines: np.ndarray, weights: np.ndarray, fewest: int) -> list[int]:
-    """The first window of each section of at least `fewest`, and then their number. `outlines` is [window, point]."""
-
-    def gap(*edges: int) -> float:
-        before, after = (np.average(outlines[a:b], 0, weights[a:b]) for a, b in itertools.pairwise(edges))
-        return float(np.abs(after - before).mean())
-
-    return _merged(_least_varying(outlines, weights, fewest), gap, DIFFERENT_DB)
+    found = [0]
+    for first, last in itertools.pairwise(_merged(_least_varying(surfaces, weights, side), surface_gap, SIDES_DIFFER)):
+        inner = [first + edge for edge in _least_varying(outlines[first:last], weights[first:last], section)]
+        found += _merged(inner, filter_gap, DIFFERENT_DB)[1:]
+    return found
 
 
 def _merged(edges: list[int], gap: Callable[[int, int, int], float], least: float) -> list[int]:

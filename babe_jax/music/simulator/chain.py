@@ -4,81 +4,163 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from babe_jax.music.simulator import filters, noises, records, transfers
-from babe_jax.music.simulator.signals import HZ, Rng, at_db, butterworth_db, filtered, geometric
+from babe_jax.music.simulator import filters, noises, records, sounds, transfers
+from babe_jax.music.simulator.signals import (
+    HZ,
+    RATE,
+    Rng,
+    at_db,
+    bursts,
+    butterworth_db,
+    filtered,
+    geometric,
+    magnitudes,
+)
 
-INTACT_SHARE, UNFILTERED_SHARE = 0.2, 0.13
-RECORD_SHARE, REAL_NOISE_SHARE = 0.07, 0.4
-"""Of all examples, and of the worn ones."""
-TRANSPARENT_KILOBITS = 96
-AUDIBLE_DB = -52.0
-MARGIN = 4096
+KINDS = {"intact": 0.12, "unusual": 0.05, "restored": 0.04, "real": 0.06, "digital": 0.27, "tape": 0.16, "disc": 0.3}
+"""Their shares of the examples."""
+_TRANSPARENT_KILOBITS = 48
 
 Records = Callable[[Rng], np.ndarray]
-"""Draws a crop of a real acoustic record, as long as the clean one."""
+"""Draws a passage of a real acoustic record, as long as the clean one."""
 
 
 class Damaged(NamedTuple):
-    """audio ≈ response·clean + noise, but for what a gate or a codec has dropped or added."""
+    """audio ≈ music + noise, but for what a gate or a codec has dropped or added. Curves are on `signals.HZ`."""
 
     audio: np.ndarray
     clean: np.ndarray
     noise: np.ndarray
     uncoded: np.ndarray
     """The audio before its codec, if it had one."""
+    dips: np.ndarray
+    """What the music loses in brief dips, before its lowpass and its colour."""
     response_db: np.ndarray
+    colour_db: np.ndarray
+    """The music is the clean audio less `dips`, through both."""
     known: np.ndarray
-    """1 where music and noise are known apart. Both curves are on the grid `signals.HZ`."""
+    """1 where music and noise are known apart."""
     muffled: np.ndarray
-    noisy: np.ndarray
-    """Each is 1 or 0."""
+    record: np.ndarray
+    natural: np.ndarray
+    """Whether a band that the clean audio lacks is absent by nature, and was not lost. These three are 1 or 0."""
+
+
+class _Path(NamedTuple):
+    """A recording on its way."""
+
+    clean: np.ndarray
+    dips: np.ndarray
+    music: np.ndarray
+    noise: np.ndarray
+    response_db: np.ndarray
+    colour_db: np.ndarray
+
+    def through(self, response_db: np.ndarray, colour_db: np.ndarray | float = 0.0) -> "_Path":
+        """A filter that takes the noise too."""
+        music, noise = (filtered(each, magnitudes(response_db + colour_db)) for each in (self.music, self.noise))
+        curves = self.response_db + response_db, self.colour_db + colour_db
+        return _Path(self.clean, self.dips, music, noise, *curves)
 
 
 def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
-    """The result is shorter by `MARGIN` at either end, since the ends would show where filters wrap around."""
-    if real and rng.random() < RECORD_SHARE:
+    """`clean` is a loop."""
+    kind, flat = rng.choice(list(KINDS), p=list(KINDS.values())), np.zeros_like(HZ)
+    if kind == "real" and real:
         return _as_it_is(rng, at_db(real(rng), 0))
-    draw, clean, db = rng.random(), at_db(clean, 0), np.zeros_like(HZ)
-    audio, noise, coding, kilobits = clean, np.zeros_like(clean), np.zeros_like(clean), np.inf
-    if draw > INTACT_SHARE:
-        has_filter = draw > INTACT_SHARE + UNFILTERED_SHARE
-        worn, telephone = rng.random() < (0.62 if has_filter else 0.45), has_filter and rng.random() < 0.04
-        if telephone or (has_filter and rng.random() < (0.4 if worn else 0.1)):
-            clean = at_db(filtered(clean, 10 ** (filters.horn_db(rng) / 20)), 0)
-        db, ripple = filters.lowpass(rng) if has_filter else (db, np.ones_like(db))
-        if telephone:
-            db, ripple = butterworth_db(3400, 120) + filters.wall_db(rng, 3900), np.ones_like(db)
-        music = filtered(clean, 10 ** (db / 20) * ripple)
-        surface = records.surface_of(rng, real(rng)) if real and worn and rng.random() < REAL_NOISE_SHARE else None
-        noise = noises.junk(rng, music, worn, surface)
-        if worn and rng.random() < 0.45:  # The transfer's own filter, which takes the noise's highs too.
-            steep = rng.random() < 0.65
-            cutoff_hz = rng.uniform(15000, 21500) if steep and rng.random() < 0.6 else geometric(rng, 3500, 16000)
-            later = filters.wall_db(rng, cutoff_hz) if steep else butterworth_db(cutoff_hz, rng.uniform(12, 60))
-            music, noise = (filtered(each, 10 ** (later / 20)) for each in (music, noise))
-            db = db + later
-        audio = transfers.companded(music + noise) if telephone else music + noise
-        if worn and rng.random() < 0.25:
-            audio = transfers.gated(rng, audio, noise)
-        if rng.random() < (0.45 if has_filter or worn else 1):
-            coded, kilobits = transfers.encoded(rng, audio)
-            audio, coding = coded, coded - audio
-        if has_filter and rng.random() < 0.15:
-            residue = noises.residue(rng, len(audio))
-            audio, noise = audio + residue, noise + residue
+    if kind in ("unusual", "restored"):
+        clean = sounds.unusual(rng, len(clean)) if kind == "unusual" else sounds.regenerated(rng, clean)
+    clean, damaged = at_db(clean, 0), kind in noises.MEDIA
+    path = _Path(clean, 0 * clean, clean, 0 * clean, flat, flat)
+    if damaged:
+        path = _transferred(rng, _recorded(rng, clean, kind, real), kind)
+    audio = uncoded = path.music + path.noise
+    if kind in ("tape", "disc") and rng.random() < 0.22:
+        audio = uncoded = transfers.gated(rng, audio, path.noise)
+    untouched, kilobits = not path.response_db.any() and not path.noise.any(), np.inf
+    if damaged and (untouched or rng.random() < 0.33):
+        audio, kilobits = transfers.encoded(rng, audio)
+    if damaged and not untouched and rng.random() < 0.1:
+        residue = noises.residue(rng, len(audio))
+        audio, uncoded, path = audio + residue, uncoded + residue, path._replace(noise=path.noise + residue)
     if rng.random() < 0.55:
-        audio = transfers.rounded(rng, audio)
-    muffled = np.interp(11000, HZ, db) < -4 or kilobits < TRANSPARENT_KILOBITS / 2
-    signals = audio, clean, noise, audio - coding
-    return _example(signals, db, np.ones_like(db), muffled, noise.std() > 10 ** (AUDIBLE_DB / 20))
+        rounding = transfers.rounded(rng, audio) - audio
+        audio, uncoded = audio + rounding, uncoded + rounding
+    sounding = bursts(rng, len(audio), int(rng.random() < 0.08), 0.2, 2) < rng.uniform(0.01, 1)
+    signals = (each * sounding for each in (audio, path.clean, path.noise, uncoded, path.dips))
+
+    # Resonances far down the slope belong to the lowpass, which is undone even if the colour is to stay.
+    moved = path.colour_db * np.clip(-path.response_db / 8 - 0.5, 0, 1) * (HZ > 1000)
+    response_db, colour_db = np.minimum(path.response_db + moved, 0), path.colour_db - moved
+    muffled = np.interp(11000, HZ, response_db) < -4 or kilobits < _TRANSPARENT_KILOBITS
+    labels = (
+        response_db,
+        colour_db,
+        flat + 1,
+        muffled,
+        kind == "disc" and colour_db.any(),
+        kind in ("unusual", "restored"),
+    )
+    return Damaged(*(np.asarray(each, np.float32) for each in (*signals, *labels)))
+
+
+def _recorded(rng: Rng, clean: np.ndarray, medium: str, real: Records | None) -> _Path:
+    """Through the recording's own filters onto its medium, whose noise comes after them."""
+    response_db, ripple, colour_db = np.zeros_like(HZ), np.ones_like(HZ), np.zeros_like(HZ)
+    if medium == "disc" and rng.random() < 0.9:
+        response_db = filters.groove(rng)
+    elif rng.random() < 0.82:
+        response_db, ripple = filters.lowpass(rng)
+    if rng.random() < (0.68 if medium == "disc" else 0.07):
+        colour_db = filters.horn_db(rng) * np.interp(HZ, [5000, 9000], [1, 0])
+    dips = _dips(rng, clean) if rng.random() < {"digital": 0.03, "tape": 0.4, "disc": 0.04}[medium] else 0 * clean
+    music = filtered(clean - dips, magnitudes(response_db + colour_db) * ripple)
+    surface = records.surface_of(rng, real(rng)) if real and medium == "disc" and rng.random() < 0.5 else None
+    noise = music.std() * noises.added(rng, at_db(music, 0), medium, surface)
+    return _Path(clean, dips, music, noise, response_db, colour_db)
+
+
+def _dips(rng: Rng, clean: np.ndarray) -> np.ndarray:
+    """A tape lifts from the head for a moment, or sways with each turn of the reel."""
+    left = filtered(clean, magnitudes(butterworth_db(geometric(rng, 700, 8000), rng.uniform(4, 18))))
+    if rng.random() < 0.25:
+        turns = np.arange(len(clean), dtype=np.float32) * (geometric(rng, 0.4, 2.5) / RATE) + rng.random()
+        return (clean - left) * (1 + np.sin(2 * np.pi * turns)) / 2
+    lifted = bursts(rng, len(clean), rng.integers(4, 14), 0.035, 0.22)
+    return (clean - left * magnitudes(-rng.uniform(4, 20))) * lifted
+
+
+def _transferred(rng: Rng, path: _Path, medium: str) -> _Path:
+    """What is done to the music and its noise together, on the way to a file."""
+    if medium == "disc" and rng.random() < 0.3:
+        # A microphone before a gramophone. The room is no damage that could be undone, so the clean audio has it too.
+        if rng.random() < 0.6:
+            room = filters.room(rng, len(path.clean))
+            path = _Path(*(fft.irfft(fft.rfft(each) * room) for each in path[:4]), *path[4:])
+        colour_db = filters.horn_db(rng) * 0.6 * (rng.random() < 0.6) * (HZ < 9000) + filters.resonances_db(rng)
+        path = path.through(butterworth_db(geometric(rng, 2200, 6000), rng.uniform(15, 50)), colour_db)
+    if medium != "digital" and rng.random() < 0.45:
+        steep = rng.random() < 0.6
+        cutoff_hz = rng.uniform(15000, 21500) if steep and rng.random() < 0.5 else geometric(rng, 2800, 16000)
+        path = path.through(
+            filters.wall_db(rng, cutoff_hz) if steep else butterworth_db(cutoff_hz, rng.uniform(12, 60))
+        )
+    if rng.random() < (0.13 if medium == "digital" else 0.03):
+        whole = path.music + path.noise
+        if rng.random() < 0.7:
+            audio, response_db = transfers.imaged(rng, whole)
+        else:
+            response_db = butterworth_db(3400, 120) + filters.wall_db(rng, 3900)
+            audio = transfers.companded(filtered(whole, magnitudes(response_db)))
+        path = path.through(response_db)
+        path = path._replace(noise=audio - path.music)
+    return path
 
 
 def _as_it_is(rng: Rng, record: np.ndarray) -> Damaged:
-    """A real record, whose lowest band stands for the clean music. It has worn a groove, so it counts as noisy."""
-    music = filtered(record, 10 ** (filters.wall_db(rng, records.MUSIC_HZ) / 20))
-    return _example((record, music, record - music, record), np.zeros_like(HZ), HZ > records.JUNK_HZ, True, True)
-
-
-def _example(signals: tuple[np.ndarray, ...], *labels: np.ndarray | np.bool_ | bool) -> Damaged:
-    return Damaged(*(np.asarray(each, np.float32) for each in (*(each[MARGIN:-MARGIN] for each in signals), *labels)))
+    """A real record, whose lowest band stands for the clean music."""
+    music, flat = filtered(record, magnitudes(filters.wall_db(rng, records.MUSIC_HZ))), np.zeros_like(HZ)
+    parts = record, music, record - music, record, 0 * record, flat, flat, HZ > records.NOISE_HZ, True, True, False
+    return Damaged(*(np.asarray(each, np.float32) for each in parts))

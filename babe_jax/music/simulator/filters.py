@@ -1,8 +1,9 @@
 """Random lowpasses, from a worn tape head's to a resampler's, and the colours of horns and telephones."""
 
 import numpy as np
+from scipy import fft
 
-from babe_jax.music.simulator.signals import HZ, OCTAVES, Rng, bumps_db, butterworth_db, geometric
+from babe_jax.music.simulator.signals import HZ, OCTAVES, RATE, Rng, bumps_db, butterworth_db, geometric, magnitudes
 
 USUAL_NYQUISTS_HZ = (3000, 4000, 4000, 5512, 6000, 8000, 8000, 11025, 11025, 12000)
 
@@ -14,7 +15,7 @@ def wall_db(rng: Rng, cutoff_hz: float) -> np.ndarray:
 
 def lowpass(rng: Rng) -> tuple[np.ndarray, np.ndarray]:
     """The response in dB, and a stopband's ripple, which multiplies it and has a mean square of 1."""
-    cutoff_hz = float(np.exp(np.interp(rng.random(), [0, 0.17, 0.85, 1], np.log([650, 1800, 6000, 11000]))))
+    cutoff_hz = float(np.exp(np.interp(rng.random(), [0, 0.22, 0.85, 1], np.log([650, 1800, 6000, 11000]))))
     above, ripple = np.maximum(OCTAVES - np.log2(cutoff_hz / 1000), 0), np.ones_like(HZ)
     match rng.choice(["smooth", "knee", "bend", "stopband", "wall"], p=[0.36, 0.15, 0.12, 0.15, 0.22]):
         case "smooth":
@@ -40,6 +41,36 @@ def lowpass(rng: Rng) -> tuple[np.ndarray, np.ndarray]:
 
 
 def horn_db(rng: Rng) -> np.ndarray:
-    """Lost bass, and resonances. Only --equalize undoes them, so they count as the music's own colour."""
-    resonances = bumps_db(rng, rng.uniform(0, 5), rng.uniform(2, 6)) * np.interp(HZ, [3000, 6000], [1, 0])
-    return butterworth_db(geometric(rng, 90, 400), -rng.uniform(10, 36)) + resonances
+    """Lost bass, and broad and narrow resonances. The mean from 400 to 2000 Hz is 0 dB."""
+    db = bumps_db(rng, rng.uniform(0.5, 5), rng.uniform(0.8, 2.5)) + resonances_db(rng) * rng.random()
+    db += rng.uniform(0, 7) * rng.random() * np.exp(-((OCTAVES - rng.uniform(-1.2, 1.3)) ** 2) / rng.uniform(0.2, 1.5))
+    if rng.random() < 0.92:
+        db += butterworth_db(geometric(rng, 90, 480), -rng.uniform(10, 36))
+    return db - np.average(db, weights=((HZ > 400) & (HZ < 2000)) / (HZ + 1))
+
+
+def resonances_db(rng: Rng) -> np.ndarray:
+    """Narrow ones, spaced evenly as in a pipe, or in octaves."""
+    if rng.random() < 0.5:
+        return bumps_db(rng, rng.uniform(1, 5), rng.uniform(3, 10)) * np.minimum(HZ / 300, 1)
+    knots = np.arange(0, 23000, geometric(rng, 80, 500))
+    return np.interp(HZ, knots, rng.normal(0, rng.uniform(1, 7), len(knots))) * np.minimum(
+        HZ / geometric(rng, 300, 4000), 1
+    )
+
+
+def groove(rng: Rng) -> np.ndarray:
+    """The lowpass of an acoustic or early electric recording, in dB."""
+    db = butterworth_db(geometric(rng, 1700, 5800), geometric(rng, 18, 70))
+    if rng.random() < 0.3:
+        db += butterworth_db(geometric(rng, 1200, 4000), rng.uniform(4, 18))
+    return db + bumps_db(rng, 2.5, 3) * np.minimum(-db / 15, 1) * rng.random()
+
+
+def room(rng: Rng, length: int) -> np.ndarray:
+    """The spectrum of a small room's impulse response, with a mean power of 1."""
+    time = np.arange(round(geometric(rng, 0.08, 0.6) * RATE)) / RATE
+    tail = rng.standard_normal(len(time)) * 10 ** (-3 * time / time[-1]) * (time > 0.002)
+    tail *= magnitudes(rng.uniform(-12, 2)) / np.linalg.norm(tail)
+    tail[0] = 1
+    return fft.rfft((tail / np.linalg.norm(tail)).astype(np.float32), length)

@@ -10,18 +10,22 @@ from babe_jax.music.simulator.signals import (
     Rng,
     at_db,
     bumps_db,
+    bursts,
     butterworth_db,
     drift,
     filtered,
     geometric,
+    magnitudes,
 )
+
+MEDIA = ("digital", "tape", "disc")
 
 
 def _coloured(rng: Rng, source: np.ndarray) -> np.ndarray:
-    db = rng.uniform(-4.5, 3) * np.maximum(OCTAVES, -4) * (rng.random() < 0.8) + bumps_db(rng, rng.uniform(0, 4), 1)
+    db = rng.uniform(-5, 3) * np.maximum(OCTAVES, -4) * (rng.random() < 0.8) + bumps_db(rng, rng.uniform(0, 5), 1)
     if rng.random() < 0.5:
-        db = db + butterworth_db(geometric(rng, 1500, 14000), geometric(rng, 5, 30))
-    return filtered(source, 10 ** (db / 20))
+        db = db + butterworth_db(geometric(rng, 1200, 14000), geometric(rng, 5, 30))
+    return filtered(source, magnitudes(db))
 
 
 def _surface(rng: Rng, length: int) -> np.ndarray:
@@ -64,11 +68,42 @@ def _tones(rng: Rng, length: int) -> np.ndarray:
     return np.interp(rng.uniform(47, 63) * phase % (2 * np.pi), cycle, shape, period=2 * np.pi)
 
 
+def _thumps(rng: Rng, length: int) -> np.ndarray:
+    """A warp or a dent, once on each turn."""
+    time, audio = np.arange(RATE // 4) / RATE, np.zeros(length + RATE // 4, np.float32)
+    thump = np.sin(2 * np.pi * geometric(rng, 20, 200) * time) * np.exp(-time / geometric(rng, 0.008, 0.08))
+    thump *= 1 - np.exp(-time / geometric(rng, 0.001, 0.02))
+    period = round(RATE / geometric(rng, 0.55, 3))
+    for start in range(rng.integers(period), length, period):
+        audio[start : start + len(time)] += thump * rng.uniform(0.5, 1)
+    return audio[:length]
+
+
+def _ticks(rng: Rng, length: int) -> np.ndarray:
+    """Clicks, or the dull ones that a declicker or a worn needle leaves."""
+    clicks = record_noise.clicks(rng, length, RATE, geometric(rng, 0.5, 30))
+    return filtered(clicks, magnitudes(butterworth_db(geometric(rng, 800, 16000), rng.uniform(12, 48))))
+
+
+def _scrapes(rng: Rng, length: int) -> np.ndarray:
+    """Patches of louder surface noise, or a swish on each turn."""
+    count, longest = (rng.integers(1, 4), 2.5) if rng.random() < 0.6 else (rng.integers(5, 14), 0.4)
+    return _surface(rng, length) * bursts(rng, length, count, longest / 10, longest)
+
+
+def _phone(rng: Rng, length: int) -> np.ndarray:
+    """A mobile phone transmits in one of eight slots, 217 times a second, and an amplifier rectifies that."""
+    slot = np.arange(length) * (1300 / 6 * rng.uniform(0.998, 1.002) / RATE)
+    pulses = (slot % 1 < 1 / 8) & (slot // 1 % 26 != 25)
+    db = butterworth_db(geometric(rng, 50, 1500), -6) + butterworth_db(geometric(rng, 2000, 15000), 12)
+    return filtered(pulses * (bursts(rng, length, rng.integers(2, 12), 0.05, 1.5) > 0.1), magnitudes(db))
+
+
 def _edits(rng: Rng, music: np.ndarray) -> np.ndarray:
-    """Drop-outs, whose ends are the steps of hard edits."""
+    """Lost or flipped samples, whose ends are the steps of hard edits."""
     change = np.zeros_like(music)
-    for start in rng.integers(len(music), size=rng.integers(1, 4)):
-        span = slice(start, start + round(geometric(rng, 1, 60)))
+    for start in rng.integers(len(music), size=rng.integers(1, 9)):
+        span = slice(start, start + round(geometric(rng, 1, 200)))
         change[span] = -music[span] * rng.uniform(0.2, 2)
     return change
 
@@ -81,19 +116,23 @@ def residue(rng: Rng, length: int) -> np.ndarray:
     return at_db(filtered(source, 10 ** (db / 20)), rng.uniform(-75, -45))
 
 
-def junk(rng: Rng, music: np.ndarray, worn: bool, real: np.ndarray | None = None) -> np.ndarray:
-    """The sum of some of these. A `worn` medium has hiss, which may be `real`, and a digital one only accidents."""
-    length, total = len(music), np.zeros_like(music)
-    if worn:
-        surface = _surface(rng, length) if real is None else real if rng.random() < 0.3 else _coloured(rng, real)
-        total += at_db(surface, np.interp(rng.random(), [0, 0.2, 0.8, 1], [-58, -40, -17, -2]))
-    for share, make, levels_db in (
-        (0.25 if worn else 0.05, lambda: _modulated(rng, music), (-42, -13)),
-        (0.4 if worn else 0.05, lambda: _distortion(rng, music), (-42, -17)),
-        (0.25 if worn else 0.03, lambda: record_noise.clicks(rng, length, RATE, geometric(rng, 0.5, 30)), (-50, -20)),
-        (0.2 if worn else 0.0, lambda: record_noise.rumble(rng, length, RATE), (-30, -8)),
-        (0.2 if worn else 0.05, lambda: _tones(rng, length), (-55, -22)),
+def added(rng: Rng, music: np.ndarray, medium: str, real: np.ndarray | None = None) -> np.ndarray:
+    """The sum of some of these. A disc or a tape has hiss, which may be `real`, and a digital file only accidents."""
+    length, total, which = len(music), np.zeros_like(music), MEDIA.index(medium)
+    if medium != "digital":
+        surface = _surface(rng, length) if real is None else real if rng.random() < 0.6 else _coloured(rng, real)
+        levels_db = [-50, -30, -12, 0] if medium == "disc" else [-62, -45, -25, -10]
+        total += at_db(surface, np.interp(rng.random(), [0, 0.2, 0.8, 1], levels_db))
+    for shares, make, low_db, high_db in (
+        ((0.03, 0.15, 0.35), lambda: _modulated(rng, music), -42, -13),
+        ((0.04, 0.2, 0.6), lambda: _distortion(rng, music), -40, -13),
+        ((0.03, 0.08, 0.45), lambda: _ticks(rng, length), -50, -20),
+        ((0.01, 0.1, 0.35), lambda: record_noise.rumble(rng, length, RATE), -30, -4),
+        ((0.0, 0.02, 0.25), lambda: _thumps(rng, length), -35, -8),
+        ((0.02, 0.12, 0.2), lambda: _scrapes(rng, length), -40, -16),
+        ((0.04, 0.2, 0.1), lambda: _tones(rng, length), -55, -22),
+        ((0.08, 0.06, 0.01), lambda: _phone(rng, length), -36, -10),
     ):
-        if rng.random() < share:
-            total += at_db(make(), rng.uniform(*levels_db))
-    return total + _edits(rng, music) if rng.random() < 0.1 else total
+        if rng.random() < shares[which]:
+            total += at_db(make(), rng.uniform(low_db, high_db))
+    return total + _edits(rng, music) if rng.random() < 0.12 else total

@@ -1,30 +1,37 @@
 """Transfers of acoustic records, which lend real noise to the simulator and are examples themselves.
 
-A horn cut next to nothing above `JUNK_HZ`, so what such a transfer holds there is known to be no music.
+A horn cut next to nothing above `NOISE_HZ`, so what such a transfer holds there is known to be no music.
 """
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
+from babe_jax.dsp.frames import analyse, power_of, synthesise
 from babe_jax.music.simulator.signals import RATE, Rng
 
-MUSIC_HZ, JUNK_HZ = 1200, 6500
+MUSIC_HZ, NOISE_HZ = 1200, 6500
 """Between these two, nothing is known."""
-_WIDEST_HZ, _FAINTEST_DB = 15000, -25.0
-_STEP_HZ = 50
+_SIZE, _WIDEST_HZ = 1024, 15000
 
 
-def surface_of(rng: Rng, record: np.ndarray) -> np.ndarray | None:
-    """The record's noise at every frequency: its junk, and shifted copies of it in place of the music.
+def surface_of(rng: Rng, record: np.ndarray) -> np.ndarray:
+    """The record's noise over the whole band: its own wherever its spectrogram is near the floor.
 
-    A shift keeps each crackle and swell in time. None if too little of the band is left to copy.
+    Where music stands above the floor, a copy of the band over `NOISE_HZ` takes its place, at the floor's level. A shift
+    in frequency keeps each crackle and swell in time.
     """
-    spectrum, per_hz = fft.rfft(record), len(record) / RATE
-    step, first = round(_STEP_HZ * per_hz), round(JUNK_HZ * rng.uniform(1, 1.2) * per_hz)
-    power = np.abs(spectrum[first : round(_WIDEST_HZ * per_hz)]) ** 2
-    envelope = np.sqrt(ndimage.uniform_filter1d(power.astype(float), 10 * step).clip(0)) + 1e-12
-    width = int(np.argmax(np.append(envelope, 0) < envelope[0] * 10 ** (_FAINTEST_DB / 20))) - 10 * step
-    if width < 40 * step:
-        return None
-    spectrum[:first] = np.resize(spectrum[first : first + width] * envelope[0] / envelope[:width], first)
-    return fft.irfft(spectrum, len(record))
+    spectra = analyse(np.pad(record, _SIZE, "wrap"), _SIZE)
+    local = ndimage.uniform_filter(power_of(spectra), (5, 3)).clip(0)
+    floor = 1.5 * np.sort(local[::4], 0)[len(local) // 27] + 1e-20
+    floor = np.minimum(floor, 2 * ndimage.median_filter(floor, 9))
+    # A shift by a multiple of four bins keeps the phases of overlapping frames consistent.
+    first, last = (4 * round(hz * _SIZE / RATE / 4) for hz in (NOISE_HZ, _WIDEST_HZ))
+    width = int(np.argmax(np.append(floor[first:last], 0) < 3e-3 * floor[first])) // 4 * 4
+    if width < 32:
+        copies = rng.standard_normal((len(spectra), 2 * first), np.float32).view(np.complex64)
+    else:
+        source = first + np.arange(first) % width
+        copies = spectra[:, source] / np.sqrt(floor[source])
+    music = local[:, :first] > 2.5 * floor[:first]
+    spectra[:, :first] = np.where(music, copies * np.sqrt(floor[:first]), spectra[:, :first])
+    return synthesise(spectra)[_SIZE:][: len(record)]

@@ -43,12 +43,27 @@ class CQTUNet(Network):
         super().__post_init__()
 
     @property
+    def large(self) -> bool:
+        return True
+
+    @property
     def cqt(self) -> CQT:
         return CQT(self.sample_rate, self.length, self.octaves, self.bands)
 
     @nn.nowrap
     def round_trip(self, audio: jax.Array) -> jax.Array:
         return self.cqt.round_trip(audio)
+
+    @nn.nowrap
+    def trains_on(self, length: int) -> bool:
+        """Halving the length halves every octave's frames, and leaves the coefficients' scale as it is."""
+        halvings = self.length // length
+        if halvings * length != self.length or halvings.bit_count() != 1:
+            return False
+        try:
+            return tuple(halvings * count for count in self.clone(length=length).cqt.frames) == self.cqt.frames
+        except BabeError:
+            return False
 
     @nn.compact
     def __call__(self, scaled: jax.Array, c_noise: jax.Array) -> jax.Array:

@@ -1,19 +1,19 @@
-"""This process's share of each step's examples, prefetched by Grain.
+"""This process's share of each step's examples, which threads draw ahead.
 
 Example i of step s depends on (seed, s, i) alone. So the step number is the data position, and neither the
 number of devices nor that of threads changes what is trained on.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
-import grain
 import jax
 import numpy as np
 from ml_collections import ConfigDict
 
 from babe_jax.errors import BabeError
+from babe_jax.recording.threads import ahead
 
 Draw = Callable[[np.random.Generator], Any]
 """Makes one example: an array, or a tree of them."""
@@ -52,18 +52,12 @@ def _gather(draw: Draw, seed: Sequence[int], indices: np.ndarray) -> Batch:
     return Batch(jax.tree.map(lambda *rows: np.stack(rows).reshape(indices.shape + rows[0].shape), *examples), indices)
 
 
-def training_batches(draw: Draw, config: ConfigDict, first_step: int) -> grain.DatasetIterator:
+def training_batches(draw: Draw, config: ConfigDict, first_step: int) -> Generator[Batch, None, None]:
     _, parts, size = layout(config.train)
     indices = np.arange(config.train.batch, dtype=np.int32).reshape(-1, parts, size)[_my_indices()]
 
-    def batch(step: int) -> Batch | BabeError:
-        try:
-            return _gather(draw, (config.seed, _TRAINING, step), indices)
-        except BabeError as error:
-            return error  # Grain would wrap it in text about its own stages.
-
-    steps = grain.MapDataset.range(first_step, config.train.steps).map(batch)
-    return iter(steps.to_iter_dataset(grain.ReadOptions(config.data.threads, 2 * config.data.threads)))
+    steps = range(first_step, config.train.steps)
+    yield from ahead(lambda step: _gather(draw, (config.seed, _TRAINING, step), indices), steps, config.data.threads)
 
 
 def validation_batches(draw: Draw, config: ConfigDict) -> list[Batch]:

@@ -123,7 +123,7 @@ class Corpus:
         table = next((path for path in places if path.is_file()), None)
         if table is None:
             raise BabeError(f"there is no {MAESTRO_CSV} in {self.root}; {_HELP['maestro']}")
-        self.root, rows = table.parent, _read_table(table)
+        self.root, rows = table.parent, read_table(table)
         return Splits(*(self._open(self.root / name for name in sorted(rows[s])) for s in ("train", "validation")))
 
     def _cocochorales(self) -> Splits:
@@ -157,7 +157,7 @@ def _hash(text: str) -> str:
     return hashlib.sha256(os.fsencode(text)).hexdigest()
 
 
-def _read_table(path: Path) -> dict[str, set[str]]:
+def read_table(path: Path) -> dict[str, set[str]]:
     """Each split's audio files. The two columns that matter are ASCII, so a spreadsheet's code page does no harm."""
     content = path.read_bytes()
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")

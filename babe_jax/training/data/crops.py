@@ -26,6 +26,13 @@ class Crops:
         return self.tracks is self.corpus.splits.training
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return self._draw(rng)[0]
+
+    def of_one_track(self, rng: np.random.Generator) -> "Crops":
+        """A random one of those that sound."""
+        return Crops(self.corpus, [self._draw(rng)[1]], self.rate, self.length)
+
+    def _draw(self, rng: np.random.Generator) -> tuple[np.ndarray, Track]:
         cause = "silent"
         for _ in range(ATTEMPTS):
             track = self.tracks[np.searchsorted(self._ends, rng.random() * self._ends[-1])]
@@ -36,7 +43,7 @@ class Crops:
                 cause = f"silent or unreadable ({error})"
             else:
                 if crop.std() > SILENCE:
-                    return crop
+                    return crop, track
         raise BabeError(f"{ATTEMPTS} crops in a row from {self.corpus.root} were {cause}")
 
     def augmented(self, rng: np.random.Generator) -> np.ndarray:

@@ -4,6 +4,7 @@ The loss is EDM's, unless the network takes noise of any colour.
 """
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,13 @@ from ml_collections import ConfigDict
 
 from babe_jax.api import generate_audio
 from babe_jax.errors import BabeError
-from babe_jax.estimation.spectrum import measure_statistics
 from babe_jax.music import loss as coloured
 from babe_jax.networks import Network
 from babe_jax.paper import edm
 from babe_jax.priors.file import save_prior, settings_from_dict, settings_to_dict
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior, Settings, freeze, init_prior
+from babe_jax.priors.statistics import measure_statistics
 from babe_jax.training.cost import cpu_warning
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.data.crops import Crops
@@ -74,13 +75,15 @@ class PriorTask(Task):
         settings = dataclasses.replace(settings, **{name: measured[name] for name in unmeasured})
         if "partials" in config and settings.network == "compact":
             settings = _with_partials(settings, config.partials, clips)
-        statistics = measure_statistics((gain * clip for clip in clips), settings.sample_rate)
+        statistics = measure_statistics(clips)
         statistics["deviation"] = np.array(gain * rms, np.float32)
         weights = start.weights if start else _initial_weights(settings, network.length, config.seed)
         return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
 
     def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
-        draw = varied if self.network.coloured else Crops.augmented
+        # Validation keeps to the usual variety, so that runs with any amount can be compared.
+        amount = self.config.get("variety", 1.0) if crops.for_training else 1.0
+        draw = functools.partial(varied, amount=amount) if self.network.coloured else Crops.augmented
         audio, share = draw(crops, rng), self.config.get("mixed", 0) * crops.for_training
         if share and rng.random() < share:
             audio = mixed(audio, draw(crops, rng), self.sample_rate, rng)
@@ -122,10 +125,10 @@ def _unmeasured(prior: ConfigDict) -> list[str]:
 
 
 def _training_network(settings: Settings, config: ConfigDict) -> Network:
-    """Only a network that takes any length trains on crops of `data.length`."""
-    train = config.train
+    """It trains on crops of `data.length` if its weights mean the same at that length."""
+    train, length = config.train, config.data.length
     network = dataclasses.replace(settings, dtype=train.dtype, precision=train.precision, remat=train.remat).build()
-    return network.clone(length=config.data.length) if network.any_length and config.data.length else network
+    return network.clone(length=length) if length and network.trains_on(length) else network
 
 
 def _with_partials(settings: Settings, partials: str, clips: list[np.ndarray]) -> Settings:

@@ -1,1 +1,0 @@
-"""What happened to a recording: its filter and its noise."""

@@ -1,0 +1,92 @@
+"""Whole recordings with the music sampler, which removes the noise and generates what is missing at once."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from babe_jax.dsp.spectrogram import power, smooth, synthesise
+from babe_jax.music import sampler
+from babe_jax.music.estimator import reading
+from babe_jax.music.estimator.summary import Summary
+from babe_jax.music.grid import HZ, WINDOW
+from babe_jax.recording.devices import map_blocks
+from babe_jax.recording.findings import Section
+from babe_jax.recording.method import NOISE, Changes
+from babe_jax.recording.stretch import Blocks, Stretch
+
+_LOWEST_NOTES_HZ = (25, 50)
+"""The equaliser's bass fades in between these."""
+
+
+class _Task(NamedTuple):
+    """What is to be done in a section. The curves are on the prior's bins."""
+
+    summary: Summary
+    lowpass: np.ndarray
+    colour: np.ndarray
+    absent: np.ndarray
+    removed: np.ndarray
+    fills_holes: np.ndarray
+    fills_dips: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True)
+class MusicMethod:
+    models: sampler.Models
+    level: float
+    denoised: np.ndarray
+    """True for the bins whose noise is to go, if the section has any."""
+    blind: bool
+    """If not, the section's filter is given, and all under it is taken as it is."""
+    fills_dips: bool
+    extends: bool = True
+    """If not, it only removes noise, for another method to go on from."""
+    cost = 220.0
+
+    @property
+    def blocks(self) -> Blocks:
+        return Blocks(self.models.network.sample_rate, self.models.network.length, self.level, margin=WINDOW)
+
+    def wants(self, section: Section) -> bool:
+        lacking = section.colour is not None or not section.full_band
+        return (section.noisy and bool(self.denoised.any())) or (self.extends and lacking)
+
+    def changes(self, stretch: Stretch) -> Changes:
+        section = stretch.section
+
+        def on_bins(curve: np.ndarray | float) -> np.ndarray:
+            return np.interp(HZ, section.hz, np.broadcast_to(curve, section.hz.shape)).astype(np.float32)
+
+        task = _Task(
+            section.summary._replace(power=np.float32(section.summary.power * stretch.scale**2)),
+            on_bins(section.response),
+            on_bins(section.colour.response if section.colour else 1),
+            on_bins(section.buried) > 0.5,
+            np.float32(self.denoised & section.noisy),
+            np.array(self.blind and not section.full_band),
+            np.array(self.fills_dips and section.noisy),
+        )
+        results = map_blocks(_changes, self.models, ((y, white, task) for y, white in stretch.blocks()))
+        kept = np.float32(self.extends | (np.arange(3) == NOISE))[:, None]
+        return Changes(section, stretch.joined(kept * each for each in results))
+
+
+def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, task: _Task) -> jax.Array:
+    local = reading.local(models.estimator, y, task.summary)
+    tone = task.colour * jnp.where(task.fills_dips, local.dips, 1)
+    damage = sampler.Damage(task.lowpass, tone, local.noise, task.absent | (task.fills_holes & local.holes))
+    found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))
+    gains = _bass_limit(power(found.drawn).mean(0), task)
+    found = found._replace(mean=gains * found.mean, drawn=gains * found.drawn)
+    return jnp.stack([synthesise(each, len(y)) for each in sampler.changes(found, damage, task.removed)])
+
+
+def _bass_limit(restored: jax.Array, task: _Task) -> jax.Array:
+    """Gains that keep the equaliser's bass, drawn or raised, within its largest boost over what the section has."""
+    most = 10 ** (reading.MOST_BOOST_DB / 10) * task.summary.power * jnp.exp(task.summary.mean)
+    gains = jnp.minimum(jnp.sqrt(smooth(most, 3, 0) / (2 * smooth(restored, 3, 0) + 1e-30)), 1)
+    gains *= np.interp(HZ, _LOWEST_NOTES_HZ, (0, 1)).astype(np.float32)
+    return jnp.where((HZ < 400) & (task.colour < 0.7), gains, 1)

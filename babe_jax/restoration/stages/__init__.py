@@ -1,1 +1,0 @@
-"""The stages of a restoration, one in each file."""
