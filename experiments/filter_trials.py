@@ -36,8 +36,8 @@ def trial(clean: np.ndarray, seed: int) -> dict[str, float]:
     (sections, cutoff_hz), gain = random_filter(rng), LOUDEST * 10 ** (rng.uniform(-40, 0) / 20)
     clean = clean / clean.std()
     muffled = np.round(gain * signal.sosfilt(sections, clean) * 2**23) / 2**23
-    restored, _, found = babe_jax.restore_audio(muffled, RATE)
-    true = np.abs(signal.sosfreqz(sections, found.hz, fs=RATE)[1])
+    restored, _, found = babe_jax.restore_audio(muffled, RATE, rate=RATE)
+    true = np.abs(signal.sosfreqz(sections, np.minimum(found.hz, RATE / 2), fs=RATE)[1])
     # The distance has an absolute floor, so every trial is scored at one level.
     clean, muffled, restored = 0.05 * clean, 0.05 * muffled / gain, 0.05 * restored / gain
     bands = metrics.compare_bands(clean, restored, RATE, cutoff_hz)

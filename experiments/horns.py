@@ -59,9 +59,9 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="use only so much of each, and blocks of that length")
     parser.add_argument("--only", choices=("horn", "none"), help="one kind of damage")
     args = parser.parse_args()
-    prior = babe_jax.load_prior("piano")
+    prior = babe_jax.load_prior("piano" if args.preset == "paper" else "music")
     if args.seconds:
-        prior = prior.with_settings(length=round(args.seconds * RATE / 512) * 512)
+        prior = prior.with_settings(length=round(args.seconds * prior.settings.sample_rate / 512) * 512)
     paths = list(find_audio(args.folder).values())[: args.clips]
     clips = [read_mono(path, RATE)[0][: prior.settings.length] for path in paths]
     clips = [LEVEL * clip / clip.std() for clip in clips]
@@ -74,7 +74,7 @@ def main() -> None:
                 start = time.process_time()
                 if equalize is not None:
                     audio = babe_jax.restore_audio(
-                        audio, RATE, prior=prior, preset=args.preset, equalize=equalize
+                        audio, RATE, prior=prior, preset=args.preset, equalize=equalize, rate=RATE
                     ).audio
                 costs.append((time.process_time() - start) * RATE / len(audio))
                 rows.append(scores(clean, audio))

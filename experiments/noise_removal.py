@@ -1,4 +1,4 @@
-"""Score the repairs on clean clips with simulated faults, and print a table.
+"""Score the repairs on clean clips with simulated faults, at strength 0, and print a table.
 
 python -m experiments.noise_removal CLIPS [--denoiser PATH] [--only shellac]
 """
@@ -11,12 +11,9 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
+from babe_jax import restore_audio
 from babe_jax.audio.read import read_audio
-from babe_jax.audio.tape import Tape
 from babe_jax.music.simulator import record_noise
-from babe_jax.recording.options import Options
-from babe_jax.restoration.pipeline import STAGES
-from babe_jax.restoration.stages.base import Recording
 from babe_jax.training.data.corpus import sound_files
 
 RATE = 22050
@@ -74,12 +71,10 @@ def row(name: str, clips: list[np.ndarray], denoiser: str | None) -> str:
         music = lowpassed(clip, cutoff_hz)
         noisy = music + make(np.random.default_rng(seed), len(music), RATE) * music.std() * 10 ** (-snr_db / 20)
         start = time.process_time()
-        cleaned = Recording.of(Tape(RATE, 1, [noisy[None]]), Options(denoiser=denoiser))
-        for stage in STAGES:
-            cleaned = stage(cleaned) if stage.denoises else cleaned
+        cleaned = restore_audio(noisy, RATE, denoiser=denoiser, strength=0, equalize=False, rate=RATE)
         seconds += time.process_time() - start
-        treated += bool(cleaned.acted)
-        ratios.append([audible_db(music) - audible_db(audio - music) for audio in (noisy, cleaned.audio.read()[0])])
+        treated += bool(cleaned.findings.repairs)
+        ratios.append([audible_db(music) - audible_db(audio - music) for audio in (noisy, cleaned.audio)])
     before, after = (f"{db:.1f}" if db < 100 else "exact" for db in np.mean(ratios, 0))
     return f"| {name} | {treated} of {len(clips)} | {before} | {after} | {seconds * RATE / sum(map(len, clips)):.3f} |"
 

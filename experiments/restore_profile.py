@@ -2,7 +2,7 @@
 
 python -m experiments.restore_profile
 
-It needs an idle machine. The stages are timed in a second run, when everything has been imported and compiled;
+It needs an idle machine. The steps are timed in a second run, when everything has been imported and compiled;
 restore_speed.py has the time with the start-up.
 """
 
@@ -12,7 +12,7 @@ import contextlib
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -28,27 +28,33 @@ from babe_jax.music.grid import BINS, HOP
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior
 from babe_jax.recording.devices import map_blocks
-from babe_jax.restoration.stages.base import Recording, Stage
+from babe_jax.restoration import estimate, extend, finish, repair
 from experiments.rates import matmul_rate
 from experiments.restore_speed import write_input
 
-FILES, OTHERS = "reading and writing", "other stages"
+FILES, OTHERS = "reading and writing", "other steps"
 LEAST_SHARE = 0.02
 _BLOCKS = 16
 
 
 @contextlib.contextmanager
-def stage_times() -> Iterator[dict[str, float]]:
+def step_times() -> Iterator[dict[str, float]]:
     seconds: dict[str, float] = collections.defaultdict(float)
-    run = Stage.__call__
 
-    def timed(stage: Stage, recording: Recording) -> Recording:
-        start = time.perf_counter()
-        result = run(stage, recording)
-        seconds[stage.name] += time.perf_counter() - start
-        return result
+    def timed(name: str, step: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            result = step(*arguments)
+            seconds[name] += time.perf_counter() - start
+            return result
 
-    with mock.patch.object(Stage, "__call__", timed):
+        return run
+
+    with contextlib.ExitStack() as stack:
+        repairers = {name: (timed(name, each), cost) for name, (each, cost) in repair._REPAIRERS.items()}
+        stack.enter_context(mock.patch.dict(repair._REPAIRERS, repairers))
+        for name, module in ("estimate", estimate), ("extend", extend), ("finish", finish):
+            stack.enter_context(mock.patch.object(module, name, timed(name, getattr(module, name))))
         yield seconds
 
 
@@ -56,7 +62,7 @@ def profile(source: Path) -> dict[str, float]:
     words = [str(source), "-o", str(source.with_suffix(".restored.flac")), "--force"]
     if restore.main(words):
         raise BabeError("the restore command failed")
-    with stage_times() as seconds:
+    with step_times() as seconds:
         start = time.perf_counter()
         restore.main(words)
         total = time.perf_counter() - start
@@ -85,7 +91,7 @@ def report(seconds: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         times = profile(write_input(Path(folder), seconds, 1))
     rows = [[name, f"{each:.2f} s", f"{each / sum(times.values()):.0%}"] for name, each in times.items()]
-    print(markdown(["Stage", "Time", "Share"], rows))
+    print(markdown(["Step", "Time", "Share"], rows))
     (flop, block_seconds), peak = network_rate(load_prior("music")), matmul_rate()
     print(f"The prior's network: {flop / 1e9:.1f} GFLOP and {1e3 * block_seconds:.0f} ms for a block,", end=" ")
     print(f"which is {flop / block_seconds / peak:.0%} of the matmul rate of {peak / 1e9:.0f} GFLOP/s.")

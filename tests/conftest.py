@@ -4,13 +4,11 @@ import jaxtyping
 import pytest
 
 NUMERICAL_CORE = [
-    *(f"babe_jax.dsp.{name}" for name in ("cqt", "fft", "linear", "lowpass", "stft")),
-    *(f"babe_jax.sampling.{name}" for name in ("edm", "equalizer", "fast", "fit", "guidance", "paper", "patches")),
-    *(f"babe_jax.sampling.{name}" for name in ("blind", "coloured", "solvers")),
-    *(f"babe_jax.networks.spectral.{name}" for name in ("estimator", "network")),
-    "babe_jax.music.estimator.reading",
-    "babe_jax.paper.unet.convolution",
-    "babe_jax.paper.unet.resampling",
+    *(f"babe_jax.dsp.{name}" for name in ("cqt", "fft", "lowpass", "spectrogram", "stft")),
+    *(f"babe_jax.paper.{name}" for name in ("edm", "equalizer", "fit", "guidance", "sampler", "solvers")),
+    *(f"babe_jax.paper.unet.{name}" for name in ("convolution", "resampling")),
+    *(f"babe_jax.music.{name}" for name in ("network", "sampler", "estimator.blind", "estimator.reading")),
+    "babe_jax.white_noise.sampler",
     "babe_jax.networks.features",
 ]
 # From here on, each call in these modules checks its annotations, shapes included. An int may stand for a float.

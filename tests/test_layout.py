@@ -8,11 +8,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "__main__",
-    "restore generate train export evaluate doctor",
-    "__init__",
-    *("commands", "report", "evaluation", "training", "restoration", "api", "priors", "audio", "sampling"),
-    *("estimation", "networks", "dsp", "errors text"),
+    *("__main__", "app", "page", "restore generate train export evaluate doctor", "__init__"),
+    *("commands", "report", "evaluation", "training", "restoration", "repairs", "api", "arguments", "priors"),
+    *("white_noise", "music", "paper", "recording", "result", "audio", "networks", "dsp", "errors text"),
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 
@@ -56,6 +54,11 @@ def test_no_import_points_up(graph):
 
 def test_no_modules_import_each_other_in_a_circle(graph):
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_the_default_method_imports_nothing_of_the_others(graph):
+    imported = {other.split(".")[1] for name in graph if name.startswith("babe_jax.music.") for other in graph[name]}
+    assert "dsp" in imported and not imported & {"white_noise", "paper"}
 
 
 def test_both_faults_would_be_seen(tmp_path):

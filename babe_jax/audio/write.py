@@ -192,7 +192,7 @@ def _write_sndfile(path: Path, form: _Format, tape: Tape, blocks: Iterator[np.nd
 
 
 def _metadata(form: _Format, origin: Origin) -> dict[str, str]:
-    """Under the names that FFmpeg turns into the container's own. An AIFF file has some tags outside its ID3 chunk too."""
+    """Under the names that FFmpeg turns into the container's own."""
     tags = {id3.common_name(name): text for name, text in origin.tags.items()}
     tags |= {"encoding_tool" if form.container == "mp4" else "software": origin.software} if origin.software else {}
     own = {"flac": {"comment": _COMMENT}, "mp4": {"bpm": "tmpo"}}.get(form.container, {})

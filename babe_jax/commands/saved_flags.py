@@ -19,20 +19,14 @@ def expanded(words: Sequence[str], takes_value: Sequence[str]) -> Iterator[str]:
 
 
 def _read(path: Path) -> list[str]:
-    """As a shell would split it, but a backslash is itself, as in a Windows path. A word that starts with # begins a comment."""
+    """As a shell would split it, with its quotes and comments. A backslash is itself, as in a Windows path."""
     try:
         content = path.read_bytes()
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         if "\0" in text:
             raise ValueError("it is not text")
-        words = []
-        for line in text.splitlines():
-            lexer = shlex.shlex(line, posix=True)
-            lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
-            while (
-                not line[lexer.instream.tell() :].lstrip().startswith("#") and (word := lexer.get_token()) is not None
-            ):  # type: ignore[attr-defined]
-                words.append(word)
-        return words
+        lexer = shlex.shlex("\n".join(text.splitlines()), posix=True)
+        lexer.whitespace_split, lexer.escape = True, ""
+        return list(lexer)
     except (OSError, ValueError) as error:
         raise BabeError(f"cannot read the flags in {path}: {getattr(error, 'strerror', None) or error}") from error

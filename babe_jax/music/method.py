@@ -65,12 +65,12 @@ class MusicMethod:
             on_bins(section.response),
             on_bins(section.colour.response if section.colour else 1),
             on_bins(section.buried) > 0.5,
-            np.float32(self.denoised & section.noisy),
+            np.asarray(self.denoised & section.noisy, np.float32),
             np.array(self.blind and not section.full_band),
             np.array(self.fills_dips and section.noisy),
         )
         results = map_blocks(_changes, self.models, ((y, white, task) for y, white in stretch.blocks()))
-        kept = np.float32(self.extends | (np.arange(3) == NOISE))[:, None]
+        kept = np.asarray(self.extends | (np.arange(3) == NOISE), np.float32)[:, None]
         return Changes(section, stretch.joined(kept * each for each in results))
 
 

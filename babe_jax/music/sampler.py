@@ -54,7 +54,7 @@ class Models:
 class Damage(NamedTuple):
     """y = lowpass·tone·clean + Gaussian noise, except where the music is `missing`. Each broadcasts to a `Map`."""
 
-    lowpass: Bins
+    lowpass: Any
     tone: ArrayLike
     """Magnitudes of any other gain that is to be undone: a horn's colour, or dips in level."""
     noise: ArrayLike
@@ -82,7 +82,7 @@ def default_steps(focus: float) -> int:
 def ceilings(steps: int) -> np.ndarray:
     """One between each two steps."""
     if steps == 2:
-        return np.sqrt(np.float32([FIRST_CEILING * LAST_CEILING]))
+        return np.sqrt(np.asarray([FIRST_CEILING * LAST_CEILING], np.float32))
     return np.geomspace(FIRST_CEILING, LAST_CEILING, steps - 1, dtype=np.float32)
 
 
@@ -163,7 +163,7 @@ def changes(found: Estimate, damage: Damage, removed: ArrayLike) -> tuple[Parts,
     music = jnp.where(known, damage.lowpass * damage.tone * mean, (1 - removed * (1 - clear)) * observed)
     tone = known * damage.lowpass * (1 - damage.tone) * mean
     lacking = jnp.maximum(jnp.maximum(~known, removed), jnp.minimum(4 * jnp.abs(1 - damage.lowpass), 1))
-    return removed * (observed - music), tone, lacking * (drawn - music - tone)
+    return (observed - music) * removed, tone, lacking * (drawn - music - tone)
 
 
 def on_bins(curve: Curve) -> Bins:

@@ -53,6 +53,7 @@ def build(new_visit: Callable[[], Visit]) -> Any:
                     label="The command that does the same",
                     interactive=False,
                     buttons=["copy"],
+                    elem_id="command",
                 )
 
         def runner(is_preview: bool) -> Callable[..., Any]:

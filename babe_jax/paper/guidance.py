@@ -28,12 +28,12 @@ class Operator(NamedTuple):
 class Known(NamedTuple):
     """Output that is already decided, such as the end of the block before."""
 
-    audio: Audio
-    mask: Audio
+    audio: Any
+    mask: Any
     """1 where `audio` holds and 0 where the sampler is free."""
 
     def over(self, other: Audio) -> Audio:
-        return self.mask * self.audio + (1 - self.mask) * other
+        return jnp.asarray(self.mask * self.audio + (1 - self.mask) * other)
 
 
 def unknown_lowpass(observed: Audio, sample_rate: float, steps: int, weighted: bool, step_sizes: Any) -> Operator:

@@ -9,7 +9,7 @@ from babe_jax.recording.findings import Section
 from babe_jax.recording.stretch import Blocks, Stretch
 
 NOISE, TONE, HIGHS = range(3)
-"""The parts of a change: noise to subtract, a correction of the tone or the level to add, and generated sound to add."""
+"""The parts of a change: noise to subtract, a correction of tone or level to add, and generated sound to add."""
 
 
 class Changes(NamedTuple):

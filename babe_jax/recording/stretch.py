@@ -69,7 +69,7 @@ class Stretch:
         block = np.pad(inside, ((0, 0), mirrored), "reflect", reflect_type="odd")
         for side, count in zip((block, block[:, ::-1]), mirrored, strict=True):
             side[:, :count] *= fade_in(np.arange(count), max(count, 1))
-        return self.gain * np.pad(block, ((0, 0), np.subtract(beyond, mirrored)))
+        return self.gain * np.pad(block, np.array([(0, 0), np.subtract(beyond, mirrored)]))
 
     def white(self, start: int) -> np.ndarray:
         """[row, time]: noise that depends on the position alone, and is as correlated across channels as the recording.

@@ -19,9 +19,7 @@ def mixed(*terms: tuple[float, Tape | None]) -> Tape:
     gains, tapes = zip(*((gain, tape) for gain, tape in terms if tape), strict=True)
     if gains == (1,):
         return tapes[0]
-    return combined(
-        lambda *blocks: sum(np.float32(gain) * each for gain, each in zip(gains, blocks, strict=True)), *tapes
-    )
+    return combined(lambda *blocks: np.einsum("p,pct->ct", np.array(gains, np.float32), blocks), *tapes)
 
 
 def cut(tape: Tape, start_seconds: float, end_seconds: float) -> Tape:

@@ -1,4 +1,4 @@
-"""Tell short sounds from damage. A castanet or a wood block rings at its own pitches, and rain has no music under it."""
+"""Tell short sounds from damage. A castanet rings at its own pitches, and rain has no music under it."""
 
 import numpy as np
 from scipy import fft, ndimage

@@ -57,7 +57,11 @@ def repair(tape: Tape, progress: Progress) -> Repaired | None:
         return segment.audio - audio[margin:-margin]
 
     repaired = subtract(tape, damage, _SECONDS, _OVERLAP_SECONDS, progress)
-    return repaired and Repaired(repaired, Repair("cracks", f"removed {counted(count, 'crack')}", {"count": count}))
+    return (
+        Repaired(repaired, Repair("cracks", f"removed {counted(count, 'crack')}", {"count": count}))
+        if repaired
+        else None
+    )
 
 
 def _find(segment: Segment) -> list[_Bang]:

@@ -36,7 +36,7 @@ def repair(tape: Tape, progress: Progress) -> Repaired | None:
     share = sum(int(np.unpackbits(packed).sum()) for packed in found.values()) / samples
     note = f"repaired clipping in {f'{100 * share:.1f}%' if share >= 0.001 else 'under 0.1%'} of the samples"
     repaired = subtract(tape, error, _SECONDS, _OVERLAP_SECONDS, progress)
-    return repaired and Repaired(repaired, Repair("declip", note, {"share": round(share, 6)}))
+    return Repaired(repaired, Repair("declip", note, {"share": round(share, 6)})) if repaired else None
 
 
 def _find(tape: Tape, places: list[Span]) -> dict[tuple[int, int], np.ndarray]:
@@ -65,8 +65,10 @@ def _find(tape: Tape, places: list[Span]) -> dict[tuple[int, int], np.ndarray]:
 def _tilted_tops(audio: np.ndarray) -> np.ndarray | None:
     """Tops that a later highpass has moved and tilted: straight runs near the peaks, where all else is bent."""
     size, bend = np.abs(audio[1:-1]), np.abs(np.diff(audio, 2))
-    high = size > 0.45 * size.max()
-    straight = bend < 0.03 * np.median(bend[:: len(bend) // 1024 + 1]) + 4e-5 * size
+    some = bend[:: len(bend) // 1024 + 1]
+    if np.median(some) < 3 * some.min(where=some > 0, initial=np.inf):  # Coarse rounding makes straight runs too.
+        return None
+    high, straight = size > 0.45 * size.max(), bend < 0.03 * np.median(some) + 4e-5 * size
     straight[2:] &= straight[1:-1] & straight[:-2]
     places = np.flatnonzero(straight & high)
     fall = 1 - audio[places] / audio[places + 1]
@@ -82,7 +84,7 @@ def _tilted_tops(audio: np.ndarray) -> np.ndarray | None:
 
 def _is_pulse(audio: np.ndarray, resting: float, level: float) -> bool:
     """A pulse wave rests at a level too, but it leaps there, whereas clipped music spends time on the way."""
-    return resting > _MOST_RESTING * np.sum((audio > 0.3 * level) & (audio < 0.8 * level))
+    return bool(resting > _MOST_RESTING * np.sum((audio > 0.3 * level) & (audio < 0.8 * level)))
 
 
 def _clipped(audio: np.ndarray, limits: np.ndarray) -> np.ndarray:

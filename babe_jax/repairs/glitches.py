@@ -28,9 +28,11 @@ def repair(tape: Tape, progress: Progress) -> Repaired | None:
         for row in block:
             row[spikes := _spikes(row)] = 0
             wraps, gaps = _unwrap(row, tape.rate), _gaps(row, tape.rate)
-            for starts, own in zip((spikes, wraps, [start for start, _ in gaps]), found.values(), strict=True):
-                own.update(span[0] + int(start) for start in starts)
-            for start, stop in [*gaps, *((each, each + 1) for each in spikes)] * mend:
+            for starts, own in zip(
+                (spikes, wraps, np.array(gaps, int).reshape(-1, 2)[:, 0]), found.values(), strict=True
+            ):
+                own.update((span[0] + starts).tolist())
+            for start, stop in [*gaps, *((each, each + 1) for each in spikes.tolist())] if mend else []:
                 _fill(row, start, stop, tape.rate)
         return block
 
@@ -61,23 +63,25 @@ def _unwrap(audio: np.ndarray, rate: int) -> np.ndarray:
     if len(jumps) < 2 or np.median(np.abs(audio[::16])) > 0.5 * limit:
         return jumps[:0]
     slopes = (steps[jumps - 1] + steps[jumps + 1]) / 2
-    period, starts, index = max(2 * limit, np.median(np.abs(steps[jumps] - slopes))), [], 0
-    while index + 1 < len(jumps):
-        out, back = jumps[index : index + 2]
-        index += 1
-        if steps[out] * steps[back] < 0 and back - out < _LONGEST_WRAP_SECONDS * rate:
-            first = max(out - 3, 0)
-            moved = audio[first : back + 5].copy()
-            moved[out + 1 - first : back + 1 - first] -= period * np.sign(steps[out])
-            if np.sum(np.diff(moved, 2) ** 2) < 0.1 * np.sum(np.diff(audio[first : back + 5], 2) ** 2):
-                audio[first : back + 5] = moved
-                starts.append(out)
-                index += 1
+    period, starts, first = max(2 * limit, np.median(np.abs(steps[jumps] - slopes))), [], 0
+    while first < len(jumps):
+        # A peak that only grazes the limit jumps to and fro, and all of its jumps are undone together.
+        own = jumps[first : first + 64]
+        own = own[own < own[0] + _LONGEST_WRAP_SECONDS * rate]
+        ends = (np.cumsum(np.sign(steps[own])) == 0) & (np.diff(own, append=np.inf) > 8)
+        own, first = own[: ends.argmax() + 1], first + 1
+        span = slice(max(own[0] - 3, 0), own[-1] + 5)
+        moves = np.zeros_like(audio[span])
+        moves[own + 1 - span.start] = period * np.sign(steps[own])
+        moved = audio[span] - np.cumsum(moves)
+        if ends.any() and np.sum(np.diff(moved, 2) ** 2) < 0.1 * np.sum(np.diff(audio[span], 2) ** 2):
+            audio[span], first = moved, first + len(own) - 1
+            starts.append(own[0])
     return np.array(starts, int)
 
 
 def _gaps(audio: np.ndarray, rate: int) -> list[blocks.Span]:
-    """Runs of zeros that cut into sound at full level on both sides, where a rest would fade or a quiet passage round."""
+    """Runs of zeros with sound at full level on both sides. A rest would fade, and so would a quiet passage."""
     zeros = audio == 0
     if not _GAP_SAMPLES[0] <= np.count_nonzero(zeros):
         return []
@@ -102,8 +106,8 @@ def _fill(audio: np.ndarray, start: int, stop: int, rate: int) -> None:
     frame = np.pad(audio[max(first, 0) : first + size], (max(-first, 0), max(first + size - len(audio), 0))) * window
     places = np.arange(start, stop) - first
     # At first the gap's own edges would spread over the spectrum, so it comes from the two sides.
-    sides = [each * hann(len(each)) for each in np.split(frame, places[[0, -1]] + [0, 1])[::2]]
-    power = sum(power_of(fft.rfft(side, size)) for side in sides)
+    sides = [each * hann(len(each)) for each in (frame[: places[0]], frame[places[-1] + 1 :])]
+    power = np.sum([power_of(fft.rfft(side, size)) for side in sides], 0)
     for _ in range(4):
         frame[places] -= likeliest_error(fft.rfft(frame), power, places)
         power = np.convolve(power_of(fft.rfft(frame)), [1, 2, 1], "same")

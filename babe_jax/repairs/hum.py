@@ -28,7 +28,7 @@ _LOUDEST_OFF_SPEED_DB, _LOUDEST_IN_TUNE_DB = -9, -22
 
 
 def repair(tape: Tape, progress: Progress) -> Repaired | None:
-    removed = []
+    removed: list[float] = []
     for hz in find_hum(tape):
         if repaired := subtract(tape, functools.partial(_estimate, hz=hz), _SECONDS, _OVERLAP_SECONDS, progress):
             tape, removed = repaired, [*removed, round(hz, 1)]

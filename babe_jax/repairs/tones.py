@@ -58,7 +58,7 @@ def repair(tape: Tape, progress: Progress) -> Repaired | None:
     hz = [round(tone.hz) for tone in tones]
     note = f"removed {'a steady tone' if len(hz) == 1 else 'steady tones'} at {', '.join(map(str, hz))} Hz"
     repaired = subtract(tape, whistles, _SECONDS, _OVERLAP_SECONDS, progress)
-    return repaired and Repaired(repaired, Repair("tones", note, {"hz": hz}))
+    return Repaired(repaired, Repair("tones", note, {"hz": hz})) if repaired else None
 
 
 def find_tones(tape: Tape) -> list[Tone]:

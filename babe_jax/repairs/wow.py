@@ -19,7 +19,7 @@ _FRAME_HZ = _RATE / _HOP
 _RATES_HZ = (0.45, 4.0)
 _SECONDS, _SHORTEST_SECONDS, _MOST_SURVEYED = 24.0, 4.0, 8
 _LEAST_DEPTH, _SPLIT_HZ = 0.001, 900
-_HALF_TAPS, _PHASES = 16, 2048
+_PASSES, _HALF_TAPS, _PHASES = 4, 16, 2048
 
 
 def repair(tape: Tape, progress: Progress) -> Repaired | None:
@@ -28,25 +28,35 @@ def repair(tape: Tape, progress: Progress) -> Repaired | None:
     surveyed = [_drifts(tape, *place) for place in blocks.sample(tape, _SECONDS, _MOST_SURVEYED)]
     if (hz := _rate_of(surveyed)) is None:
         return None
-    hop = _HOP * tape.rate / _RATE
-    pieces = range(0, int(tape.frames / hop) + 1, 1024)
-    drifts = np.concatenate([_drifts(tape, round(i * hop), round((i + 1024) * hop))[..., :1024] for i in pieces], -1)
-    swing = _swing(drifts.sum(1), hz)
+    rows = (block[np.argmax(block.var(1))][None] for block in tape.blocks())
+    low, swing = Tape(tape.rate, 1, rows).resampled(_RATE), np.zeros(1, complex)
+    # Large changes of pitch count for little in one measurement, so what is left is measured again.
+    for _ in range(_PASSES):
+        straight = _straightened(low, swing, hz) if swing.any() else low
+        pieces = range(0, low.frames + 1, 1024 * _HOP)
+        drifts = np.concatenate([_drifts(straight, i, i + 1024 * _HOP)[..., :1024] for i in pieces], -1)
+        rest, noise = _swing(drifts.sum(1)[:, : low.frames // _HOP + 1], hz)
+        swing = swing + rest
+    swing *= np.clip(1.5 - 3 * noise / (power_of(swing) + 1e-30), 0, 1)
     if (depth := float(np.quantile(np.abs(swing), 0.75))) < _LEAST_DEPTH:
         return None
-
-    def straightened(span: blocks.Span) -> np.ndarray:
-        frames = np.arange(*span, dtype=float)
-        knots = np.arange(span[0], span[1] + 64, 64)
-        own = np.interp(knots / hop, np.arange(len(swing)), swing)
-        # The speed is 1 + Re(swing·e^{iωt}), so the music is ahead of the clock by the integral of the second term.
-        ahead = (own * np.exp(2j * np.pi * hz * knots / tape.rate)).imag * tape.rate / (2 * np.pi * hz)
-        lead = np.interp(frames, knots, ahead)
-        return _resampled(tape, frames - np.interp(frames - lead, knots, ahead))
-
     note = f"removed wow of ±{100 * depth:.2f}% at {hz:.2f} Hz, or {60 * hz:.0f} turns a minute"
     figures = {"rate_hz": round(hz, 3), "depth_percent": round(100 * depth, 3)}
-    return Repaired(blocks.run(tape, straightened, list(tape.spans(1 << 16)), progress), Repair("wow", note, figures))
+    return Repaired(_straightened(tape, swing, hz, progress), Repair("wow", note, figures))
+
+
+def _straightened(tape: Tape, swing: np.ndarray, hz: float, progress: Progress = lambda _: None) -> Tape:
+    def work(span: blocks.Span) -> np.ndarray:
+        frames, knots = (
+            np.arange(*span, dtype=float),
+            np.arange(span[0] - tape.rate // 20, span[1] + tape.rate // 20, 16),
+        )
+        own = np.interp(knots * _FRAME_HZ / tape.rate, np.arange(len(swing)), swing)
+        # The speed is 1 + Re(swing·e^{iωt}), so the music is ahead of the clock by the integral of the second term.
+        ahead = (own * np.exp(2j * np.pi * hz * knots / tape.rate)).imag * tape.rate / (2 * np.pi * hz)
+        return _resampled(tape, np.interp(frames, knots + ahead, knots))
+
+    return blocks.run(tape, work, list(tape.spans(1 << 16)), progress)
 
 
 def _drifts(tape: Tape, start: int, stop: int) -> np.ndarray:
@@ -100,8 +110,8 @@ def _rate_of(passages: list[np.ndarray]) -> float | None:
     return float(hz[band][peak])
 
 
-def _swing(drifts: np.ndarray, hz: float) -> np.ndarray:
-    """[frame]: the complex amplitude of the relative speed. It may change slowly, and is 0 where it is not clear."""
+def _swing(drifts: np.ndarray, hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """[frame]: the complex amplitude of the relative speed, which may change slowly, and the power of its error."""
     weighted, weights = drifts
     frames, reach = np.arange(len(weights)), 6 * _FRAME_HZ
 
@@ -110,10 +120,10 @@ def _swing(drifts: np.ndarray, hz: float) -> np.ndarray:
         total, mass = (ndimage.gaussian_filter1d(each, reach, mode="constant") for each in (turned, weights))
         return 2 * total / (mass + 1e-9)
 
-    found, noise = amplitude(hz), np.mean([power_of(amplitude(hz + off)) for off in (-0.35, -0.25, 0.25, 0.35)], 0)
-    clear = np.clip(1.5 - 3 * ndimage.gaussian_filter1d(noise, 2 * reach) / (power_of(found) + 1e-30), 0, 1)
+    noise = np.mean([power_of(amplitude(hz + off)) for off in (-0.35, -0.25, 0.25, 0.35)], 0)
     # From a change per frame to the speed itself. The window has smoothed it by the last factor.
-    return clear * found / (2j * np.sin(np.pi * hz / _FRAME_HZ)) / np.sinc(0.6 * hz * _SIZE / _RATE)
+    scale = 2j * np.sin(np.pi * hz / _FRAME_HZ) * np.sinc(0.6 * hz * _SIZE / _RATE)
+    return amplitude(hz) / scale, ndimage.gaussian_filter1d(noise, 2 * reach) / abs(scale) ** 2
 
 
 def _resampled(tape: Tape, positions: np.ndarray) -> np.ndarray:

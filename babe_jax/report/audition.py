@@ -29,8 +29,8 @@ def loudest_start(tape: Tape) -> int:
 def matched_passages(versions: Sequence[Tape], start: int, parts: Sequence[Tape] = ()) -> list[Tape]:
     """At one rate and equally loud, as the louder of two sounds is usually heard as the better.
 
-    `versions` begin with before and after. `parts` follow them, with the gain of after, so that they are as loud as they
-    are in it.
+    `versions` begin with before and after. `parts` follow them, with the gain of after, so that they are as loud as
+    they are in it.
     """
     before, after = versions[:2]
     # Two channels are all that a browser is sure to play.

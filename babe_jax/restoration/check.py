@@ -49,7 +49,7 @@ def check(parts: Parts, levels: Levels, start: float, guarded_hz: tuple[float, f
         return parts, []
     # Each bin takes its gain from the two nearest bands, so that the filter has no edge that would ring.
     centres = np.log(np.append(EDGES_HZ, 2 * EDGES_HZ[-1]) / 2**0.5)
-    shares = np.float32([np.interp(np.log(grid.hz + 1), centres, row) for row in np.eye(len(centres))])
+    shares = np.asarray([np.interp(np.log(grid.hz + 1), centres, row) for row in np.eye(len(centres))], np.float32)
     excess_db, lost = (ndimage.maximum_filter1d(each, 3, 2) for each in (faults.excess_db, faults.lost))
 
     def at(values: np.ndarray, frames: np.ndarray) -> np.ndarray:

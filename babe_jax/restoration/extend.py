@@ -116,7 +116,9 @@ def _run(
     for own in itertools.chain(*layers):
         own.append_silence(tape.frames - own.frames)
     parts = {name: [layer[name] for layer in layers] for name in sounding}
-    return {name: combined(lambda *each: sum(each), *own) if own[1:] else own[0] for name, own in parts.items()}, used
+    return {
+        name: combined(lambda *each: np.sum(each, 0), *own) if own[1:] else own[0] for name, own in parts.items()
+    }, used
 
 
 def _faded(piece: np.ndarray, position: np.ndarray, stretch: Stretch) -> np.ndarray:

@@ -35,7 +35,7 @@ def limiter(tape: Tape, ceiling: float, gain: float = 1.0) -> Tape:
 
 
 def for_rare_peaks(tape: Tape, source: Tape) -> tuple[Tape | None, list[str]]:
-    """Gains that limit rare peaks where they are, since a file is turned down as a whole until its highest peak fits."""
+    """Gains that limit rare peaks where they are, since the writer would turn the whole file down for them."""
     peaks = np.sort([np.abs(block).max() for block in tape.blocks(tape.rate // 2)])[::-1]
     if not 1 < peaks[0] < np.inf:
         return None, []

@@ -15,7 +15,7 @@ from babe_jax.restoration.methods import RUMBLE_HZ
 EDGES_HZ = np.append(RUMBLE_HZ, 125 * 2.0 ** np.arange(8))
 """Between the bands: the rumble, the bass, and then octaves."""
 MUSIC_HZ, MUSIC_SHARE = (350, 4000), 0.7
-"""The music's band lies within the first, and under this share of the cutoff. Nearer to it, the level is meant to rise."""
+"""The music's band lies within the first, and under this share of the cutoff. Above that, the level should rise."""
 OVERLAP = 2
 
 
@@ -53,11 +53,13 @@ BANDS, MUSIC, ABOVE = slice(0, -2), -2, -1
 def measure(parts: Parts, sections: Sequence[Section], start: float, progress: Progress) -> Levels:
     """The tapes begin at the second `start` of the recording."""
     grid, channels = Grid(parts.audio, OVERLAP), parts.audio.channels
-    cutoffs_hz = np.float32([*(each.cutoff_hz or np.inf for each in sections), np.inf])[
+    cutoffs_hz = np.asarray([*(each.cutoff_hz or np.inf for each in sections), np.inf], np.float32)[
         grid.owners(sections, channels, start)
     ]
     top_hz = np.minimum(MUSIC_SHARE * cutoffs_hz, MUSIC_HZ[1])
-    members = np.float32(np.searchsorted(EDGES_HZ, grid.hz)[:, None] == np.arange(len(EDGES_HZ) + 1)) / len(grid.hz)
+    members = np.asarray(np.searchsorted(EDGES_HZ, grid.hz)[:, None] == np.arange(len(EDGES_HZ) + 1), np.float32) / len(
+        grid.hz
+    )
     members[0] = 0  # The DC.
     low = slice(*np.searchsorted(grid.hz, MUSIC_HZ))
 

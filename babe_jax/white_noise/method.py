@@ -33,7 +33,7 @@ class WhiteNoiseMethod:
         absent = (np.asarray(section.buried) > 0.5) & (section.hz > (section.cutoff_hz or np.inf))
         noise = np.where(absent, IGNORED * section.level, section.noise * np.maximum(1 - section.response, 0))
         colour, its_noise = section.colour or (np.ones_like(noise), 0)
-        curves = np.float32([section.response, colour, np.maximum(noise, its_noise) * stretch.scale])
+        curves = np.asarray([section.response, colour, np.maximum(noise, its_noise) * stretch.scale], np.float32)
         blocks = ((y, white, curves) for y, white in stretch.blocks())
         return Changes(section, stretch.joined(map_blocks(_changes, self, blocks, large=self.denoiser.network.large)))
 

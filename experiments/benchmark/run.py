@@ -5,7 +5,7 @@ python -m experiments.benchmark.run CLIPS --rows default --flags "horn=--equaliz
 
   input     the damaged audio
   ffmpeg    FFmpeg's adeclick, afftdn and aexciter, told the kind of damage and its cutoff
-  no-prior  our repairs and classical noise removal, without new highs: --prior piano --strength 0
+  no-highs  our repairs and noise removal, without new highs: --strength 0
   paper     --preset paper
   default   the default command
 

@@ -76,7 +76,7 @@ def tables(rows: dict[str, Scores]) -> str:
         f"## Means over {len(rows['input'])} clips and {len(damaged)} kinds of damage, with 95% intervals",
         overall(list(rows), None),
     ]
-    for base in ("input", "no-prior"):
+    for base in ("input", "no-highs"):
         if base in rows and (others := [row for row in rows if row not in ("input", base)]):
             parts += [f"## The change from `{base}`", overall(others, base)]
     for measure in measures:

@@ -52,8 +52,7 @@ def finished(results: Path, cases: Sequence[Case], folder: Path) -> Path:
 ROWS: dict[str, System] = {
     "input": unchanged,
     "ffmpeg": ffmpeg,
-    # With this prior the noise is removed by the classical stages, and at strength 0 none of its highs are added.
-    "no-prior": functools.partial(restore, ["--prior", "piano", "--strength", "0"]),
+    "no-highs": functools.partial(restore, ["--strength", "0"]),
     "paper": functools.partial(restore, ["--preset", "paper"]),
     "default": functools.partial(restore, []),
 }

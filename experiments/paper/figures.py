@@ -8,49 +8,27 @@ import jax
 import numpy as np
 from matplotlib.figure import Figure
 
-from babe_jax.api import STEPS, as_denoiser
+from babe_jax.api import STEPS, sample
 from babe_jax.commands import cli
 from babe_jax.dsp import lowpass
 from babe_jax.evaluation.degradations import FILTERS
-from babe_jax.paper import edm, fit, guidance
-from babe_jax.paper.solvers import heun_with_state
+from babe_jax.paper import fit
 from babe_jax.priors.prior import Prior
 from experiments.paper import files, methods, plots
 from experiments.paper.comparison import draw_spectrograms
-from experiments.paper.hyperparameters import FILTER, Setting
+from experiments.paper.hyperparameters import FILTER
 from experiments.paper.run import Result, Run, choose_rows, make_parser
 from experiments.paper.tables import write_tables
 
 SHOWN_STEPS = np.array([0, STEPS["paper"] // 3, STEPS["paper"] - 1])
-CHURN = 10.0
-FIT_STEPS = 100
 
 
 def watch(prior: Prior, y: jax.Array, key: jax.Array) -> methods.Outputs:
-    """`sample(prior, y, key, breakpoints=1)`, keeping what the filter was fitted to at `SHOWN_STEPS`."""
-    settings, denoiser = prior.settings, as_denoiser(prior)
-    plain = guidance.unknown_lowpass(y, settings.sample_rate, FIT_STEPS, True)
-    guided = guidance.guided(denoiser, y, plain, Setting().xi)
-
-    def recorded(x: jax.Array, sigma: jax.Array, state: dict[str, jax.Array]) -> tuple[jax.Array, dict[str, jax.Array]]:
-        denoised, points = guided(x, sigma, state["points"])
-        return denoised, {"points": points, "noisy": x, "sigma": sigma}
-
-    start_key, key = jax.random.split(key)
-    sigmas = edm.schedule(STEPS["paper"], settings.sigma_start, settings.sigma_min, settings.rho)
-    x = y + sigmas[0] * jax.random.normal(start_key, y.shape)
-    audio, last, trace = heun_with_state(
-        recorded, x, {"points": fit.start(1), "noisy": x, "sigma": sigmas[0]}, sigmas, key, CHURN
-    )
-    shown = trace["noisy"][SHOWN_STEPS], trace["sigma"][SHOWN_STEPS]
-    return {
-        "audio": audio,
-        "response": lowpass.response(last["points"], lowpass.grid_hz(settings.sample_rate)),
-        "trace": trace["points"],
-        "observed": y,
-        "sigmas": shown[1],
-        "estimates": jax.lax.map(lambda at: denoiser(*at), shown),
-    }
+    """One breakpoint, and what it was fitted to at `SHOWN_STEPS`."""
+    out = sample(prior, y, key, breakpoints=1, trajectory=True)
+    assert out.trajectory
+    shown = {"sigmas": out.trajectory.sigma[SHOWN_STEPS], "estimates": out.trajectory.denoised[SHOWN_STEPS]}
+    return {"audio": out.audio, "response": out.response, "trace": out.trace, "observed": y} | shown
 
 
 def main(argv: Sequence[str] | None = None) -> int:

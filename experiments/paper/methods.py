@@ -8,9 +8,7 @@ import jax
 import numpy as np
 from scipy import fft, signal
 
-from babe_jax.api import sample, statistics_of
-from babe_jax.estimation import spectrum
-from babe_jax.estimation.estimate import estimate
+from babe_jax import estimate_filter, sample
 from babe_jax.evaluation.degradations import Lowpass
 from babe_jax.priors.prior import Prior
 
@@ -98,16 +96,11 @@ def _filtered(audio: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return fft.irfft(fft.rfft(faded, size) * gains, size)[: len(audio)]
 
 
-@functools.partial(jax.jit, static_argnames="sample_rate")
-def _estimate_response(y: jax.Array, statistics: dict[str, Any], sample_rate: int) -> jax.Array:
-    return estimate(spectrum.profile(y, sample_rate), statistics, sample_rate).response
-
-
 def baseline(restore: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Method:
-    """No network runs. The filter is estimated from the long-term spectrum, as in the fast preset."""
+    """No prior runs. The filter comes from the estimator, as in the fast preset."""
 
     def method(prior: Prior, y: np.ndarray) -> Outputs:
-        response = np.asarray(_estimate_response(y, statistics_of(prior), prior.settings.sample_rate))
+        response = np.asarray(estimate_filter(prior, y).response)
         return {"audio": restore(y, response), "response": response}
 
     return on_host(method)

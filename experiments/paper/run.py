@@ -21,7 +21,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from babe_jax.api import SHORTEST
+from babe_jax.arguments import SHORTEST
 from babe_jax.commands.prior_flags import add_prior_flags, load_chosen_prior
 from babe_jax.errors import BabeError
 from babe_jax.evaluation import folders, scores

@@ -1,5 +1,7 @@
 """Tags in old encodings, cues, and the Broadcast Wave chunk."""
 
+import dataclasses
+import io
 import struct
 from fractions import Fraction
 
@@ -7,9 +9,10 @@ import av
 import numpy as np
 import pytest
 import soundfile
+from PIL import Image
 
 from babe_jax.audio import markers, write
-from babe_jax.audio.origin import Cue
+from babe_jax.audio.origin import Cover, Cue
 from babe_jax.audio.read import read_audio
 from babe_jax.audio.write import write_audio
 
@@ -117,3 +120,33 @@ def test_malformed_markers_never_cost_the_audio(tmp_path):
         (tmp_path / "in.wav").write_bytes(damaged.tobytes())
         copied(tmp_path / "in.wav", tmp_path / "a.wav")
         np.testing.assert_array_equal(soundfile.read(tmp_path / "a.wav", dtype="int16")[0], SAMPLES)
+
+
+MEANINGFUL = {"isrc": "GBAAA2600001", "bpm": "96", "initialkey": "Am", "comment": "Wörn", "lyrics": "One\nTwo"}
+
+
+def tagged(path, source):
+    Image.new("RGB", (4, 4)).save(picture := io.BytesIO(), "PNG")
+    tape, origin = read_audio(wav(source))
+    origin = dataclasses.replace(origin, tags=MEANINGFUL, cover=Cover("png", 4, 4, picture.getvalue()))
+    assert write_audio(tape, path, path, origin) == []
+    with av.open(str(path)) as container:
+        assert container.streams.video[0].metadata["comment"] == "Cover (front)"
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".mp3", ".aiff"])
+def test_id3_tags_get_their_own_frames_and_keep_them_in_a_second_copy(tmp_path, suffix):
+    copied(tagged(tmp_path / f"a{suffix}", tmp_path / "in.wav"), second := tmp_path / f"b{suffix}")
+    content = second.read_bytes()
+    assert [content.count(frame) for frame in (b"TSRC", b"TBPM", b"TKEY", b"COMM\0", b"USLT", b"TXXX")] == [
+        *(1, 1, 1, 1 + (suffix == ".aiff"), 1, 0)  # AIFF has a chunk of the name COMM too.
+    ]
+    assert set(read_audio(second)[1].tags.values()) == set(MEANINGFUL.values())
+
+
+def test_a_flac_file_gets_the_usual_names_from_an_mp3s_frames(tmp_path):
+    copied(tagged(tmp_path / "a.mp3", tmp_path / "in.wav"), tmp_path / "b.flac")
+    content = (tmp_path / "b.flac").read_bytes().lower()
+    assert all(name in content for name in (b"comment=w", b"isrc=gb", b"bpm=96", b"lyrics=one"))
+    assert b"description=" not in content and read_audio(tagged(tmp_path / "c.flac", tmp_path / "in.wav"))[1].cover

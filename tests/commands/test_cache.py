@@ -1,10 +1,13 @@
 import os
 import subprocess
 import sys
+import zlib
 
 import numpy as np
 import pytest
 import soundfile
+
+from babe_jax.commands import cache
 
 PROGRAM = """
 import jax
@@ -52,5 +55,22 @@ def test_the_restore_command_keeps_its_traces_and_gets_the_same_result_from_them
         command = [sys.executable, "-m", "babe_jax.restore", tmp_path / "in.wav", "-o", tmp_path / name]
         subprocess.run([*command, "--prior", "music"], env=variables, check=True, timeout=600)
         written.append({path: path.stat().st_mtime_ns for path in (tmp_path / "traces").iterdir()})
-    assert len(written[0]) == 2 and written[0] == written[1]
+    assert len(written[0]) == 3 and written[0] == written[1]
     assert (tmp_path / "first.wav").read_bytes() == (tmp_path / "second.wav").read_bytes()
+
+
+def test_a_truncated_entry_is_replaced(tmp_path):
+    run(tmp_path)
+    for entry in tmp_path.rglob("*-cache"):
+        entry.write_bytes(entry.read_bytes()[:100])
+    assert [run(tmp_path)[1], run(tmp_path)[1]] == ["False", "True"]
+
+
+def test_the_least_recently_used_entries_go_until_the_rest_fits(tmp_path, monkeypatch):
+    (tmp_path / "traces").mkdir()
+    for second, name in enumerate(["a-cache", "traces/b", "c-cache", "traces/d"]):
+        (tmp_path / name).write_bytes(zlib.compress(bytes(90), 0))
+        os.utime(tmp_path / name, (second, second))
+    monkeypatch.setattr(cache, "MOST_BYTES", 250)
+    cache.tidy(tmp_path)
+    assert {path.name for path in tmp_path.rglob("*")} == {"traces", "checked", "c-cache", "d"}

@@ -17,7 +17,7 @@ from PIL import Image
 from babe_jax import generate, restore, restore_audio
 from babe_jax.__main__ import COMMANDS, main
 from babe_jax.audio.read import read_audio
-from babe_jax.commands import batch
+from babe_jax.commands import one_file
 from tests.audio.media import Unseekable, encode, sweep
 from tests.standin import PRIOR, RATE, piano
 
@@ -29,14 +29,14 @@ FORMATS = ROOT.parent / "shared" / "audio" / "formats"
 def babe(tmp_path, monkeypatch, capsys):
     """Runs a command in an empty folder, and returns its exit status and what it said."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(restore, "load_chosen_priors", lambda _: {"stand-in": PRIOR})
+    monkeypatch.setattr(restore, "load_chosen_prior", lambda _: PRIOR)
     monkeypatch.setattr(generate, "load_chosen_prior", lambda _: PRIOR)
     return lambda *words: (main([str(word) for word in words]), capsys.readouterr().err)
 
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr(batch, "restore_tape", lambda *_, **__: pytest.fail("the work started"))
+    monkeypatch.setattr(one_file, "restore_tape", lambda *_, **__: pytest.fail("the work started"))
 
 
 def save(name, audio=None, subtype=None):
@@ -203,14 +203,14 @@ def test_a_reader_that_leaves_early_and_a_terminal_get_one_line(babe, monkeypatc
 
 
 def test_an_unforeseen_failure_costs_only_its_own_file(babe, monkeypatch):
-    monkeypatch.setattr(batch, "read_audio", lambda path: 1 / 0 if path.stem == "a" else read_audio(path))
+    monkeypatch.setattr(one_file, "read_audio", lambda path: 1 / 0 if path.stem == "a" else read_audio(path))
     status, said = babe("restore", save("a.wav"), "gone.wav", save("b.wav"), "-o", "out")
     assert status == 1 and "a.wav: ZeroDivisionError" in said and "gone.wav: there is no such file" in said
     assert names("out") == ["b.wav"]
 
 
 def test_a_failure_in_the_report_does_not_lose_the_audio(babe, monkeypatch):
-    monkeypatch.setattr(batch, "write_reports", lambda *_: 1 / 0)
+    monkeypatch.setattr(one_file, "write_reports", lambda *_: 1 / 0)
     assert babe("restore", save("a.wav"), "-o", "out", "--report")[0] == 1
     assert names("out") == ["a.wav"]
 
@@ -270,7 +270,7 @@ def test_a_mistake_is_named_before_the_work_and_changes_nothing(babe, no_work, w
 
 
 def test_a_file_that_appears_during_the_work_is_not_replaced(babe, monkeypatch):
-    monkeypatch.setattr(batch, "read_audio", lambda path: Path("b.wav").write_text("theirs") and read_audio(path))
+    monkeypatch.setattr(one_file, "read_audio", lambda path: Path("b.wav").write_text("theirs") and read_audio(path))
     assert babe("restore", save("a.wav"), "-o", "b.wav")[0] == 1
     assert names() == ["a.wav", "b.wav"] and Path("b.wav").read_text() == "theirs"
 
@@ -283,7 +283,7 @@ def test_an_interruption_while_writing_leaves_no_broken_file(babe, monkeypatch, 
         while True:
             tick()
 
-    monkeypatch.setattr(batch, "write_audio", write_for_ever)
+    monkeypatch.setattr(one_file, "write_audio", write_for_ever)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs start with it ignored.
     try:
         status, said = babe("restore", save("a.wav"), "-o", "out")
@@ -296,18 +296,18 @@ ENDLESS = """
 import os, signal, sys, jax, numpy
 from babe_jax import __main__
 from babe_jax import restore
-from babe_jax.commands import batch
+from babe_jax.commands import one_file
 from tests.standin import PRIOR
 
-def endless(source, priors, *_, **__):
+def endless(source, prior, *_, **__):
     loop = jax.jit(lambda x: jax.lax.while_loop(lambda x: x.sum() < 1, jax.numpy.sin, x))
     start = jax.numpy.zeros(999)
-    os.write(1, f"{priors[''].weights['w'].device.id} {start.device.id}\\n".encode())
+    os.write(1, f"{prior.weights['w'].device.id} {start.device.id}\\n".encode())
     numpy.asarray(loop(start))
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-batch.restore_tape = endless
-restore.load_chosen_priors = lambda _: {"": PRIOR.replace(weights={"w": jax.numpy.ones(1)})}
+one_file.restore_tape = endless
+restore.load_chosen_prior = lambda _: PRIOR.replace(weights={"w": jax.numpy.ones(1)})
 sys.exit(__main__.main())
 """
 

@@ -2,9 +2,9 @@ import jax
 import numpy as np
 import pytest
 
+from babe_jax.dsp.spectrogram import analyse, power
 from babe_jax.music import harmonics
 from babe_jax.music.grid import SAMPLE_RATE, WINDOW
-from babe_jax.networks.features import analyse, power
 
 
 @pytest.mark.parametrize("bins", [(100.0, 131.4), (90.7, 150.5)])

@@ -1,10 +1,8 @@
 import numpy as np
 from scipy import fft
 
+from babe_jax import restore_audio
 from babe_jax.audio.tape import Tape
-from babe_jax.recording.options import Options
-from babe_jax.restoration.pipeline import STAGES
-from babe_jax.restoration.stages.base import Recording
 from tests.measures import level_db
 
 RATE = 22050
@@ -45,14 +43,7 @@ def tape_of(audio, rate=RATE):
     return Tape(rate, len(audio), [audio])
 
 
-def remove_noise(tape, mode="auto", denoiser=None, skip=()):
-    recording = Recording.of(tape, Options(denoise=mode, denoiser=denoiser and str(denoiser), skip=skip))
-    for stage in STAGES:
-        recording = stage(recording) if stage.denoises else recording
-    return recording
-
-
-def clean(audio, mode="auto", rate=RATE, denoiser=None, skip=()):
-    """The recording after the stages that remove noise, and its audio in the shape that it came in."""
-    cleaned = remove_noise(tape_of(audio, rate), mode, denoiser, skip)
-    return cleaned, cleaned.audio.read().reshape(np.shape(audio))
+def clean(audio, mode="auto", rate=RATE, **options):
+    """The findings, and the audio without its noise and with nothing added, at its own rate."""
+    audio, _, findings = restore_audio(audio, rate, denoise=mode, strength=0, equalize=False, rate=rate, **options)
+    return findings, audio

@@ -138,7 +138,7 @@ def test_segments_join_without_a_trace(saved):
     noisy -= noisy.mean()
     cleaned, audio = clean(np.stack([noisy, -noisy]) / 100, denoiser=saved, skip=("clicks",))
     assert np.abs(100 * audio - [noisy / 2, -noisy / 2]).max() < 1e-4
-    assert pytest.approx(cleaned.hiss.before[836] / 2, rel=0.05) == cleaned.hiss.after[836]
+    assert cleaned.details[-1].figures["removed_db"] == pytest.approx(6, abs=0.1)
 
 
 def test_above_the_networks_band_the_hiss_goes_and_the_music_stays(saved):
@@ -153,7 +153,7 @@ def test_above_the_networks_band_the_hiss_goes_and_the_music_stays(saved):
 
 def test_auto_says_that_it_did_not_run_the_denoiser(saved):
     cleaned, _ = clean(notes(), denoiser=saved)
-    assert not cleaned.acted and "--denoise on" in cleaned.notes[0]
+    assert not cleaned.repairs and "--denoise on" in cleaned.notes[0]
 
 
 def test_weights_that_overflow_are_an_error(halver, tmp_path):

@@ -3,10 +3,7 @@
 import numpy as np
 import pytest
 
-from babe_jax.audio.tape import Tape
-from babe_jax.music.simulator.transfers import _delay, _through
-from babe_jax.restoration.stages import estimate
-from babe_jax.restoration.stages.base import Recording
+from babe_jax.music.simulator.transfers import _start, _through
 from tests.measures import band
 from tests.quality.damage import (
     RATE,
@@ -27,8 +24,8 @@ TIME = np.arange(len(clip("piano"))) / RATE
 
 
 def mp3(audio, kilobits):
-    codec = "libmp3lame", "mp3float", RATE
-    return _through(audio, *codec, kilobits)[_delay(*codec) :][: len(audio)]
+    codec = "libmp3lame", "mp3", RATE
+    return _through(audio, *codec, kilobits)[_start(*codec) :][: len(audio)]
 
 
 TOO_DULL = pytest.mark.xfail(strict=True, reason="a very bright piano comes back 19 dB too dull above 5 kHz")
@@ -45,7 +42,7 @@ def test_an_old_recording_loses_its_hiss(name):
     assert abs(control(name) @ noise) < 0.05 * (noise @ noise)
 
 
-@pytest.mark.parametrize("prior", ["auto", "music"])
+@pytest.mark.parametrize("prior", ["auto", pytest.param("piano", marks=pytest.mark.slow)])
 def test_a_hard_edit_is_not_raised_by_the_inverse_of_the_filter(prior):
     dull = band(clip("piano"), 0, 2200, RATE)
     edited = np.delete(dull, np.s_[RATE : 2 * RATE + np.abs(dull[2 * RATE : 3 * RATE]).argmax()])
@@ -110,7 +107,7 @@ def test_two_records_of_an_album_are_told_apart_by_their_noise():
     music = np.resize(clip("strings"), 36 * RATE)
     first, second = (lowpassed(music, hz) + hiss(len(music), db) for hz, db in ((2800, 28), (3200, 42)))
     album = np.concatenate([first, np.zeros(2 * RATE), second])
-    sections = estimate.look(Recording.of(Tape(RATE, 1, [album[None]])))
+    sections = restore(album)[1].sections
     assert len(sections) == 2 and 35.9 < sections[0].end < 38.1
 
 

@@ -41,17 +41,6 @@ def test_the_edge_of_a_low_rate_does_not_ring(name, rate):
     assert findings.prior == "music" and level_db(restored, *edge) < level_db(clip(name), *edge) + 6
 
 
-def test_a_noisy_piano_gets_its_specialist():
-    assert restore(old("piano", 2000))[1].prior == "piano"
-
-
-def test_a_specialists_band_is_continued_by_the_music_prior():
-    muffled, rate = soundfile.read(EXAMPLES / "muffled.flac", 5 * 22050)
-    restored, findings = restore(muffled, rate)
-    assert findings.prior == "piano"
-    assert abs(level_db(restored, 11500, 13000) - level_db(restored, 8000, 9500)) < 12
-
-
 def test_a_given_cutoff_replaces_what_lies_above():
     restored, _ = restore(clip("band"), cutoff_hz=5000)
     assert relative_error(band(restored, 20, 4500, RATE), band(clip("band"), 20, 4500, RATE)) < 0.01

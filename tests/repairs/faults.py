@@ -1,7 +1,9 @@
 import numpy as np
 
-from babe_jax.recording.options import Options
-from babe_jax.restoration.stages.base import Recording, Stage
+from babe_jax.recording.memory import Memory
+from babe_jax.recording.options import REPAIRS, Options
+from babe_jax.recording.pace import Pace
+from babe_jax.restoration import repair as step
 from tests.measures import level_db
 from tests.noise.signals import RATE, beneath, muffled, notes, tape_of, white
 
@@ -10,15 +12,20 @@ DULL = muffled(MUSIC, 2500, 30) + white(len(MUSIC), 35)
 TIME = np.arange(len(MUSIC)) / RATE
 
 
-def repair(name, audio, rate=RATE, **options):
-    """The recording after one stage, and its audio in the shape that it came in."""
-    recording = Stage(name)(Recording.of(tape_of(audio, rate), Options(**options)))
-    return recording, recording.audio.read().reshape(np.shape(audio))
+def only(name, tape, **options):
+    options = Options(skip=tuple(set(REPAIRS) - {name}), **options)
+    return step.repair(tape, options, Pace(lambda _: None, 1), Memory())
+
+
+def repair(name, audio, rate=RATE):
+    """What one repair did, or None, and its audio in the shape that it came in."""
+    result = only(name, tape_of(audio, rate))
+    return result.done[0] if result.done else None, result.audio.read().reshape(np.shape(audio))
 
 
 def untouched(name, audio, rate=RATE):
-    recording, _ = repair(name, audio, rate)
-    return recording.audio is recording.source and not recording.notes and not recording.acted
+    result = only(name, tape := tape_of(audio, rate))
+    return result.audio is tape and not result.done
 
 
 def left_db(name, music, fault, rate=RATE):

@@ -7,11 +7,11 @@ import pytest
 
 from babe_jax.audio.tape import Tape
 from babe_jax.music.simulator import record_noise
-from babe_jax.repairs.segments import sample, subtract
-from babe_jax.restoration.stages.base import Recording, Stage
+from babe_jax.recording.blocks import sample
+from babe_jax.repairs.segments import subtract
 from tests.measures import level_db, relative_error
 from tests.noise.signals import RATE, beneath, notes, tape_of, white
-from tests.repairs.faults import DULL, MUSIC, cracks, harmonics, left_db, repair, untouched
+from tests.repairs.faults import DULL, MUSIC, cracks, harmonics, left_db, only, repair, untouched
 
 FAULTS = {
     "declip": lambda music, rate: music.clip(-0.11, 0.11) - music,
@@ -56,7 +56,7 @@ def test_every_rate(name, rate):
 @pytest.mark.parametrize(("gain", "offset"), [(1e-9, 0), (3e4, 0), (1, 0.05)])
 def test_level_and_offset_do_not_matter(name, gain, offset):
     expected = repair(name, damaged(name))[1]
-    assert relative_error((repair(name, gain * damaged(name) + offset)[1] - offset) / gain, expected) < 1e-2
+    assert relative_error((repair(name, gain * damaged(name) + offset)[1] - offset) / gain, expected) < 1e-3
 
 
 @each_repair
@@ -76,14 +76,14 @@ def test_memory_does_not_grow_with_the_length(name, monkeypatch):
     block = (music + FAULTS[name](music, rate))[None]
     for repeats, cores in ((6, 1), (16, 1), (64, 2)):
         monkeypatch.setattr("babe_jax.repairs.segments.cores", lambda cores=cores: cores)
-        recording = Recording.of(Tape(rate, 1, [block] * repeats))
+        tape = Tape(rate, 1, [block] * repeats)
         tracemalloc.start()
         try:
-            assert Stage(name)(recording).acted
+            assert only(name, tape).done
             peaks.append(tracemalloc.get_traced_memory()[1] / cores)
         finally:
             tracemalloc.stop()
-    assert max(peaks[1:]) < 1.25 * peaks[0]
+    assert max(peaks[1:]) < 1.1 * peaks[0]
 
 
 def test_segments_join_without_a_trace_and_leave_digital_silence():

@@ -3,7 +3,6 @@ import pytest
 
 from babe_jax.music.simulator import record_noise
 from babe_jax.repairs import clicks
-from babe_jax.restoration.stages.base import Recording
 from tests.measures import level_db
 from tests.noise.signals import RATE, beneath, tape_of, white
 from tests.repairs.faults import DULL, MUSIC, left_db, repair, snare, untouched, wood_block
@@ -45,4 +44,10 @@ def test_a_clean_part_is_left_alone():
 def test_one_side_of_a_record_is_found_in_a_long_transfer(monkeypatch):
     monkeypatch.setattr(clicks, "_SIDE_SECONDS", 24)
     audio = np.concatenate([*[MUSIC] * 21, DULL + CRACKLE, *[MUSIC] * 18])
-    assert clicks.look(Recording.of(tape_of(audio))) == clicks.Clicks(throughout=False)
+    assert clicks._extent(tape_of(audio)) == "in places"
+
+
+def test_the_drops_of_rain_stay():
+    rng = np.random.default_rng(0)
+    drops = record_noise.clicks(rng, len(MUSIC), RATE, per_second=40)
+    assert untouched("clicks", beneath(drops, 3) + white(len(MUSIC), 6))

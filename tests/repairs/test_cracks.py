@@ -13,9 +13,9 @@ def test_the_bang_and_the_thump_go(music, seconds, thump_hz):
 
 def test_they_are_counted_and_the_rest_is_kept():
     damaged = DULL + cracks()
-    recording, audio = repair("cracks", damaged)
-    assert recording.notes == ("removed 8 cracks",)
-    assert recording.findings["cracks"].seconds == pytest.approx(0.37 + np.arange(8) * 60 / 78, abs=0.001)
+    done, audio = repair("cracks", damaged)
+    assert done.note == "removed 8 cracks"
+    assert done.figures == {"count": 8}
     assert np.array_equal(audio[: RATE // 3], damaged[: RATE // 3])
 
 

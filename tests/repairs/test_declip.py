@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from tests.measures import band, level_db
 from tests.noise.signals import RATE, white
@@ -22,8 +23,8 @@ def test_the_distortion_and_the_splatter_go(low, high):
 @pytest.mark.parametrize("gain", [1, 0.031])
 def test_full_scale_in_16_bits_also_when_scaled_afterwards(gain):
     clipped = np.round(SHORT / LIMIT * 2**15).clip(-(2**15), 2**15 - 1) / 2**15 * gain
-    recording, audio = repair("declip", clipped)
-    assert recording.notes == ("repaired clipping in 3.0% of the samples",)
+    done, audio = repair("declip", clipped)
+    assert done.note == "repaired clipping in 3.0% of the samples"
     assert np.abs(audio).max() == pytest.approx(gain * np.abs(SHORT).max() / LIMIT, rel=0.1)
 
 
@@ -52,3 +53,17 @@ SINE = np.sin(2 * np.pi * 49 * TIME)
 )
 def test_other_flat_tops_are_not_clipping(audio):
     assert untouched("declip", audio)
+
+
+@pytest.mark.parametrize(("hz", "duty"), [(110, 0.25), (196, 0.5), (65, 0.1)])
+def test_a_band_limited_pulse_wave_is_not_clipped(hz, duty):
+    orders = np.arange(1, int(0.48 * RATE / hz))[:, None]
+    pulse = np.sum(np.sinc(orders * duty) * np.cos(2 * np.pi * hz * orders * TIME[: 2 * RATE]), 0)
+    assert untouched("declip", 0.3 * pulse / np.abs(pulse).max())
+
+
+@pytest.mark.parametrize("corner_hz", [10, 40])
+def test_tops_that_a_later_highpass_has_tilted_are_repaired(corner_hz):
+    highpass = signal.butter(1, corner_hz, "highpass", fs=RATE)
+    music, clipped = (signal.lfilter(*highpass, each) for each in (SHORT, SHORT.clip(-0.8 * LIMIT, 0.8 * LIMIT)))
+    assert left_db("declip", music, clipped - music) < -5

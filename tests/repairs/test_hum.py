@@ -27,7 +27,7 @@ def test_hum_goes(hz, orders):
 
 
 def test_the_note_names_the_frequency():
-    assert repair("hum", DULL + harmonics(59.8, 28, ORDERS))[0].notes == ("removed hum at 59.8 Hz",)
+    assert repair("hum", DULL + harmonics(59.8, 28, ORDERS))[0].note == "removed hum at 59.8 Hz"
 
 
 @pytest.mark.parametrize("hz", [49.0, 55.0, 58.27, 61.74, 98.0, 110.0])

@@ -16,8 +16,8 @@ def test_a_whistle_that_moves_goes(hz):
 
 
 def test_the_note_names_every_tone():
-    recording, _ = repair("tones", DULL + harmonics(5210, 40) + harmonics(8333, 35))
-    assert recording.notes == ("removed steady tones at 5210, 8333 Hz",)
+    done, _ = repair("tones", DULL + harmonics(5210, 40) + harmonics(8333, 35))
+    assert done.note == "removed steady tones at 5210, 8333 Hz"
 
 
 def test_a_faint_whine_goes_with_its_overtones():

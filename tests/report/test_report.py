@@ -10,7 +10,7 @@ from babe_jax.audio.tape import Tape
 from babe_jax.recording.findings import Findings
 from babe_jax.recording.options import Options
 from babe_jax.report import audition
-from babe_jax.report.write import Subject, write_reports
+from babe_jax.report.write import Subject, report_files
 from tests.restoration.test_sections import section
 
 RATE = 22050
@@ -58,7 +58,7 @@ def page(tmp_path_factory):
     )
     before, after, difference = tone(440) + tone(2000), tone(440) + tone(5000), (tape(tone(2000)), tape(tone(5000)))
     subject = Subject(NAME, tape(before), tape(after), findings, Options(), 60, difference)
-    write_reports(subject, *(folder / name for name in ("a.json", "a.png", "a.html")))
+    (folder / "a.html").write_bytes(report_files(subject)[2])
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
         page = browser.new_page()
@@ -118,7 +118,7 @@ def test_it_switches_between_before_and_after_while_it_plays(page):
 
 
 def test_both_versions_are_equally_loud_and_do_not_clip():
-    passages = audition.matched_passages(tape(tone(200) + 0.5), tape(9 * (tone(200) + tone(4000))), 0)
+    passages = audition.matched_passages([tape(tone(200) + 0.5), tape(9 * (tone(200) + tone(4000)))], 0)
     before, after = (pyloudnorm.Meter(RATE).integrated_loudness(passage.read()[0]) for passage in passages)
     assert abs(before - after) < 0.3 and max(np.abs(passage.read()).max() for passage in passages) < 1
 

@@ -20,7 +20,7 @@ def through_horn(audio, corner_hz=300):
 
 
 def equalized(audio, **options):
-    return restore_audio(audio, RATE, prior=PRIOR, denoise="off", equalize=True, **options)
+    return restore_audio(audio, RATE, **{"denoise": "off", "equalize": True, "rate": RATE} | options)
 
 
 def balance_db(audio, low_hz, high_hz):
@@ -49,7 +49,7 @@ def test_strength_scales_the_new_highs_and_not_the_equaliser():
 def test_without_equalizing_a_resonance_stays_but_does_not_pass_for_bright_playing():
     db = 15 / (1 + (3 * (HZ / 1800 - 1800 / HZ)) ** 2) - 10 * np.log10((1 + (300 / HZ) ** 6) * (1 + (HZ / 2520) ** 12))
     horn = np.fft.irfft(np.fft.rfft(CLEAN) * 10 ** (db / 20))
-    audio = restore_audio(0.05 * horn / horn.std(), RATE, prior=PRIOR, denoise="off").audio
+    audio = restore_audio(0.05 * horn / horn.std(), RATE, denoise="off", equalize=False, rate=RATE).audio
     assert abs(balance_db(audio, 3500, 7000) - balance_db(CLEAN, 3500, 7000)) < 11
     assert balance_db(audio, 90, 200) == pytest.approx(balance_db(horn, 90, 200), abs=0.1)
 
@@ -65,7 +65,7 @@ def test_steady_noise_is_not_raised_as_bass(kind):
 
 
 def test_an_uncoloured_recording_barely_changes():
-    audio, _, findings = equalized(CLEAN)
+    audio, _, findings = equalized(CLEAN, prior=PRIOR)
     assert relative_error(audio, CLEAN) < 0.1 and findings.cutoff_hz is None
 
 
@@ -77,7 +77,7 @@ def test_the_paper_preset_takes_no_cutoff():
 @pytest.mark.slow
 def test_the_paper_preset_holds_one_curve_over_several_blocks():
     horn = through_horn(CLEAN)[: 3 * RATE]
-    audio, _, findings = equalized(horn, preset="paper")
+    audio, _, findings = equalized(horn, prior=PRIOR, preset="paper")
     assert audio.std() == pytest.approx(horn.std(), rel=1e-3)
     assert balance_db(audio, 60, 150) > balance_db(horn, 60, 150) + 6
     assert np.interp(60, findings.hz, findings.response_db) < -10
@@ -90,9 +90,15 @@ def test_the_paper_preset_holds_one_curve_over_several_blocks():
 
 
 def test_the_command_reports_the_curve(tmp_path, monkeypatch):
-    monkeypatch.setattr(restore, "load_chosen_priors", lambda _: {"stand-in": PRIOR})
+    monkeypatch.setattr(restore, "load_chosen_prior", lambda _: PRIOR)
     soundfile.write(tmp_path / "horn.wav", through_horn(CLEAN)[: 2 * RATE], RATE)
     assert restore.main([str(tmp_path / "horn.wav"), "-o", str(tmp_path / "out.wav"), "--equalize", "--report"]) == 0
     figures = json.loads((tmp_path / "out.json").read_text())
     assert figures["equalized"] and np.interp(150, figures["response"]["hz"], figures["response"]["db"]) < -5
     assert ">50 Hz<" in (tmp_path / "out.html").read_text()
+
+
+@pytest.mark.parametrize("prior", ["auto", PRIOR], ids=["music", "white noise"])
+def test_at_strength_0_the_equaliser_adds_nothing_above_the_recordings_band(prior):
+    audio = equalized(through_horn(CLEAN), prior=prior, strength=0, rate=44100).audio
+    assert level_db(band(audio, 11500, 20000, 44100)) < level_db(audio) - 80

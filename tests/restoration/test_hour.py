@@ -1,4 +1,4 @@
-"""Memory does not grow with a recording's length. The network's own is measured by experiments/restore_speed.py."""
+"""Memory does not grow with a recording's length."""
 
 import re
 import subprocess
@@ -13,12 +13,8 @@ from tests.standin import EXAMPLES, RATE, piano
 
 RESTORE = """
 import sys
-from babe_jax import api
 from babe_jax import restore
-from tests.standin import PRIOR
 
-api.STEPS["fast"] = 2
-restore.load_chosen_priors = lambda _: {"": PRIOR.with_settings(length=184320)}
 status = restore.main()
 print(open("/proc/self/status").read())
 sys.exit(status)

@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 from babe_jax import load_prior, restore_audio
-from babe_jax.restoration import blocks
-from babe_jax.restoration.stages import paper
+from babe_jax.dsp.windows import fade_in
+from babe_jax.paper import method as paper
+from babe_jax.recording import stretch
+from babe_jax.recording.channels import signals_of
 from tests.measures import band
+from tests.noise.signals import tape_of
+from tests.restoration.test_sections import section
 from tests.standin import PRIOR, RATE, piano
 
 FRAME = 1024
@@ -18,7 +22,7 @@ CUTOFF_HZ = 1500
 
 def looped(bar_frames, repeats):
     bar = piano()[: bar_frames * FRAME]
-    return np.tile(bar * blocks.fade_in(np.minimum(np.arange(len(bar)), np.arange(len(bar))[::-1]), 512), repeats)
+    return np.tile(bar * fade_in(np.minimum(np.arange(len(bar)), np.arange(len(bar))[::-1]), 512), repeats)
 
 
 def measures_db(audio):
@@ -36,8 +40,15 @@ def measures_db(audio):
     }
 
 
+def block_starts(length, prior):
+    """Those of a white-noise prior."""
+    settings, signals = prior.settings, signals_of(tape_of(np.resize(piano(), length)), RATE)
+    form = stretch.Blocks(RATE, settings.length, settings.level)
+    return stretch.stretch_of(section(0, length / RATE, CUTOFF_HZ), (), signals, form, 0, None).starts
+
+
 def joined_frames(length, prior):
-    starts, joined = blocks.block_starts(length, prior), np.zeros(length // FRAME, bool)
+    starts, joined = block_starts(length, prior), np.zeros(length // FRAME, bool)
     for start in starts[1:]:
         joined[start // FRAME - 1 : (start + prior.settings.length - starts.step) // FRAME + 2] = True
     return joined
@@ -66,10 +77,10 @@ def test_joins_are_like_everywhere_else(preset):
 
 
 def test_the_measure_notices_a_crossfade_of_unrelated_highs(monkeypatch):
-    def unrelated(self, start, length):
-        return np.random.default_rng(start).standard_normal((1, length), np.float32)
+    def unrelated(self, start):
+        return np.random.default_rng(start).standard_normal((1, self.length), np.float32)
 
-    monkeypatch.setattr(blocks.StartNoise, "read", unrelated)
+    monkeypatch.setattr(stretch.Stretch, "white", unrelated)
     audio = restore_audio(looped(13, 20), RATE, prior=PRIOR, cutoff_hz=CUTOFF_HZ).audio
     assert "highs" in audible(departures_db(audio, PRIOR, 13))
 
@@ -80,7 +91,7 @@ def test_the_papers_blocks_begin_with_the_end_of_the_one_before(monkeypatch):
         paper, "map_blocks", lambda *args, **options: drawn.extend(real(*args, **options)) or drawn[-1:]
     )
     restore_audio(piano(seconds=3), RATE, prior=PRIOR, preset="paper", cutoff_hz=CUTOFF_HZ)
-    hop = blocks.block_starts(3 * RATE, PRIOR).step
+    hop = block_starts(3 * RATE, PRIOR).step
     np.testing.assert_allclose(drawn[1][:4000], drawn[0][hop : hop + 4000], atol=1e-5)
 
 
@@ -90,10 +101,20 @@ def test_the_bundled_priors_fast_joins_match_a_run_that_has_none_there(monkeypat
     prior, source = load_prior("piano"), looped(38, 10)
     inside = joined_frames(len(source), prior)
     joined = measures_db(restore_audio(source, RATE, prior=prior, cutoff_hz=CUTOFF_HZ).audio)
-    monkeypatch.setattr(blocks, "OVERLAP_SECONDS", 3.0)
+    monkeypatch.setattr(stretch, "_OVERLAP_SECONDS", 3.0)
     unjoined = measures_db(restore_audio(source, RATE, prior=prior, cutoff_hz=CUTOFF_HZ).audio)
     worst = {name: np.abs(joined[name] - unjoined[name])[inside].max() for name in joined}
     print({name: f"{db:.2f} dB" for name, db in worst.items()})
     assert joined["highs"].mean() > measures_db(source)["highs"].mean() + 3
     # The prior's own draws differ between repeats by about three times these bounds.
     assert worst["lows"] < 0.1 and 0 < worst["highs"] < 2 and worst["colour"] < 5 and worst["click"] < 1
+
+
+def test_the_default_priors_highs_do_not_depend_on_where_its_blocks_meet(monkeypatch):
+    def highs_db():
+        audio, rate, _ = restore_audio(looped(38, 7), RATE)
+        return 20 * np.log10(band(audio, 3000, 9000, rate).reshape(-1, 38 * FRAME // 4).std(1))
+
+    usual = highs_db()
+    monkeypatch.setattr(stretch, "_OVERLAP_SECONDS", 2.5)
+    assert 0 < np.abs(highs_db() - usual).max() < 2

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from babe_jax import BabeError, restore_audio
-from babe_jax.recording.options import Options
-from babe_jax.restoration.stages.base import Recording, Stage
+from babe_jax.repairs import mono
 from tests.measures import relative_error
 from tests.noise.signals import RATE, notes, snr_db, tape_of, white
 from tests.standin import PRIOR, piano
@@ -16,9 +15,9 @@ def delayed(audio, samples):
     return np.fft.irfft(np.fft.rfft(audio) * np.exp(-2j * np.pi * np.fft.rfftfreq(len(audio)) * samples))
 
 
-def fold(left, right, **options):
-    recording = Recording.of(tape_of(np.stack([left, right])), Options(**{"mono": True, **options}))
-    return Stage("mono")(Stage("surface")(recording))
+def fold(left, right):
+    tape = tape_of(np.stack([left, right]))
+    return mono.fold(tape, tape)
 
 
 @pytest.mark.parametrize(("delay", "gain"), [(0, 1), (2.4, 0.7), (-11.7, -1)])
@@ -44,9 +43,9 @@ def test_true_stereo_is_averaged_with_a_warning():
 
 def test_it_is_suggested_only_where_it_would_help():
     one, two = white(LENGTH, 20), white(LENGTH, 20, seed=2)
-    assert "--mono" in fold(MUSIC + one, MUSIC + two, mono=False).notes[0]
+    assert any("--mono" in note for note in restore_audio(np.stack([MUSIC + one, MUSIC + two]), RATE).findings.notes)
     for right in (MUSIC + one, piano("clean", 4) + two):
-        assert not fold(MUSIC + one, right, mono=False).notes
+        assert not mono.would_help(tape_of(np.stack([MUSIC + one, right])))
 
 
 def test_mono_stays_and_many_channels_are_refused():

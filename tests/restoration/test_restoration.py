@@ -1,4 +1,4 @@
-"""What comes back from `restore_audio`. The prior is a stand-in, so nothing here judges the new highs' quality."""
+"""What comes back from `restore_audio`, with the bundled coloured prior. `tests/quality` judges the new highs."""
 
 import functools
 
@@ -6,14 +6,27 @@ import numpy as np
 import pytest
 import soxr
 
-from babe_jax import BabeError, restore_audio
-from babe_jax.restoration import blocks
-from babe_jax.restoration.stages import fast
-from tests.measures import band, level_db, relative_error
-from tests.standin import PRIOR, RATE, piano
+from babe_jax import BabeError, load_prior, restore_audio
+from babe_jax.music import method
+from tests import measures, standin
+from tests.measures import level_db, relative_error
+from tests.quality.damage import clip
 
+RATE, PRIOR = 44100, load_prior("music")
 restore = functools.partial(restore_audio, prior=PRIOR)
-both_presets = pytest.mark.parametrize("options", [{}, {"preset": "paper", "cutoff_hz": 1500}], ids=["fast", "paper"])
+# A stand-in keeps the other two methods quick.
+OTHERS = {"prior": standin.PRIOR.with_settings(sample_rate=RATE, length=98304)}
+each_method = pytest.mark.parametrize(
+    "options", [{}, OTHERS, OTHERS | {"preset": "paper", "cutoff_hz": 1500}], ids=["music", "white noise", "paper"]
+)
+
+
+def piano(*args, **options):
+    return soxr.resample(standin.piano(*args, **options), standin.RATE, RATE)
+
+
+def band(audio, low_hz, high_hz, rate=RATE):
+    return measures.band(audio, low_hz, high_hz, rate)
 
 
 @functools.cache
@@ -55,7 +68,7 @@ def test_silence_stays_silent(value):
     assert (audio == value).all() and findings.cutoff_hz is None and "silent" in findings.notes[-1]
 
 
-@both_presets
+@each_method
 @pytest.mark.parametrize("floor", [0, 1e-5])
 def test_pauses_stay_as_quiet_as_they_were(options, floor):
     music = piano(seconds=1.5) * np.minimum(20 * np.hanning(int(1.5 * RATE)), 1)
@@ -73,13 +86,13 @@ def test_a_long_silent_lead_in_does_not_move_the_filter_or_the_gain():
 
 
 def test_a_full_band_recording_comes_back_untouched_with_a_note():
-    clean = piano("clean", 11).astype(np.float32)
+    clean = clip("piano").astype(np.float32)
     audio, _, findings = restore(clean, RATE)
     np.testing.assert_array_equal(audio, clean)
     assert findings.cutoff_hz is None and "full band" in findings.notes[-1]
 
 
-@pytest.mark.parametrize("rate", [8000, 11025, 44100, 192000])
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 96000, 192000])
 def test_the_rate_is_not_taken_for_the_bandwidth(rate):
     audio, new_rate, findings = restore(soxr.resample(piano(), RATE, rate), rate)
     assert new_rate == max(rate, RATE) and len(audio) == 3 * new_rate
@@ -95,28 +108,28 @@ def test_a_clean_recording_at_a_low_rate_is_extended_from_its_top():
 
 def test_content_above_the_priors_band_is_kept():
     audio = soxr.resample(piano(), RATE, 48000) + 1e-3 * np.sin(2 * np.pi * 15000 / 48000 * np.arange(3 * 48000))
-    restored = restore(audio, 48000, skip="tones").audio
+    restored = restore(audio, 48000, prior=standin.PRIOR, denoise="off").audio
     assert level_db(highs(restored, 48000)) > level_db(highs(audio, 48000)) + 20
     assert relative_error(band(restored, 12000, 24000, 48000), band(audio, 12000, 24000, 48000)) < 1e-3
 
 
 @pytest.mark.parametrize("frames", [1, 2, 300, 7000, PRIOR.settings.length, PRIOR.settings.length + 1])
 def test_any_length(frames):
-    audio = restore(piano()[:frames], RATE).audio
-    assert audio.shape == (frames,) and np.abs(audio - piano()[:frames]).max() < 0.1
+    audio = restore(piano(seconds=7)[:frames], RATE).audio
+    assert audio.shape == (frames,) and np.abs(audio - piano(seconds=7)[:frames]).max() < 0.1
 
 
 @pytest.mark.parametrize("factor", [1, -1, 0.3, 0])
 def test_a_copied_opposite_panned_or_silent_channel_stays_so_and_costs_nothing(monkeypatch, factor):
-    expected, counts, real = plain().audio, [], fast.map_blocks
+    expected, counts, real = plain().audio, [], method.map_blocks
 
     def counted(function, prior, given, **options):
         counts.append(len(given := list(given)))
         return real(function, prior, given, **options)
 
-    monkeypatch.setattr(fast, "map_blocks", counted)
+    monkeypatch.setattr(method, "map_blocks", counted)
     left, right = restore(np.stack([piano(), factor * piano()]), RATE).audio
-    assert counts == [len(blocks.block_starts(len(left), PRIOR))]
+    assert counts == [1]
     assert relative_error(left, expected) < 1e-4
     np.testing.assert_allclose(right, factor * left, rtol=0, atol=1e-7 if factor == 0.3 else 0)
 
@@ -128,7 +141,7 @@ def test_a_dead_channels_hiss_neither_grows_nor_misleads_the_estimate():
     assert abs(level_db(audio[0]) - level_db(hiss)) < 2
 
 
-@both_presets
+@each_method
 @pytest.mark.parametrize("correlation", [0.95, 0, -0.95])
 def test_the_highs_are_as_wide_as_the_lows(options, correlation):
     other = correlation * piano() + np.sqrt(1 - correlation**2) * piano(start=5.0)
@@ -170,9 +183,13 @@ def test_a_short_clip_brings_a_warning_and_progress_reaches_the_end():
         (np.zeros(9, np.int16), RATE, {}, "floating point"),
         (np.array([0, np.nan]), RATE, {}, "NaN"),
         (np.zeros(9), 44.1, {}, "sample rate"),
+        (np.zeros(9), RATE, {"hiss_db": -1}, "hiss-db must be from 0"),
+        (np.zeros(9), RATE, {"speed": 0}, "speed must be from"),
+        (np.zeros(9), RATE, {"loudness": np.nan}, "loudness must be from"),
+        (np.zeros(9), RATE, {"rate": 44.1}, "rate must be a whole number"),
         (np.zeros(9), RATE, {"seed": 0.5}, "seed"),
         (np.zeros(9), RATE, {"preset": "slow"}, "fast, paper"),
-        (np.zeros(9), RATE, {"cutoff_hz": 12000}, "below 11025"),
+        (np.zeros(9), RATE, {"cutoff_hz": 23000}, "below 22050"),
     ],
 )
 def test_bad_arguments_are_explained(audio, rate, options, message):

@@ -8,9 +8,9 @@ import pytest
 from babe_jax.audio.tape import Tape
 from babe_jax.recording.findings import Section
 from babe_jax.recording.options import Options
-from babe_jax.restoration.blocks import JOIN_SECONDS
+from babe_jax.recording.stretch import JOIN_SECONDS
+from babe_jax.restoration import estimate
 from babe_jax.restoration.pipeline import restore_tape
-from babe_jax.restoration.stages import estimate
 from tests.measures import band, level_db, relative_error
 from tests.standin import PRIOR, RATE
 
@@ -50,9 +50,9 @@ def section(start, end, cutoff_hz, channels=(0,), level=0.05):
 @pytest.fixture
 def restore(monkeypatch):
     def run(audio, sections, **options):
-        monkeypatch.setattr(estimate, "look", lambda _: sections)
+        monkeypatch.setattr(estimate, "estimate", lambda *_: tuple(sections))
         rows = np.atleast_2d(audio)
-        return restore_tape(Tape(RATE, len(rows), [rows]), {"": PRIOR}, Options(denoise="off", **options))
+        return restore_tape(Tape(RATE, len(rows), [rows]), PRIOR, Options(denoise="off", **options))
 
     return run
 

@@ -6,7 +6,7 @@ import pytest
 import babe_jax
 from babe_jax.dsp import lowpass
 from babe_jax.music import sampler as coloured
-from babe_jax.music.network import UNHEARD, Posterior
+from babe_jax.music.coloured import UNKNOWN, Posterior
 from tests.measures import band, level_db, relative_error
 from tests.quality.damage import RATE, clip
 
@@ -26,7 +26,7 @@ def clean(music):
 
 
 @pytest.mark.parametrize("steps", [1, 5])
-@pytest.mark.parametrize("noise", [1e-3, 0.1, UNHEARD])
+@pytest.mark.parametrize("noise", [1e-3, 0.1, UNKNOWN])
 def test_samples_have_the_gaussian_posteriors_mean_and_variance(steps, noise):
     power, observed = 0.2, 0.3
 
@@ -84,3 +84,45 @@ def test_generated_audio_has_the_level_of_music(generated):
 
 def test_generated_audio_has_the_spectrum_of_music(generated):
     assert level_db(band(generated, 50, 2000, RATE)) > level_db(band(generated, 8000, 20000, RATE)) + 15
+
+
+@pytest.mark.parametrize("steps", [3, 8])
+def test_the_noise_falls_from_the_first_ceiling_to_the_last(steps):
+    seen = []
+
+    def watched(noisy, variance):
+        jax.debug.callback(seen.append, variance.max(), ordered=True)
+        return Posterior(0 * noisy, variance, 0 * variance)
+
+    white = jnp.zeros((2, 4, 1024))
+    jax.block_until_ready(coloured.ancestral(watched, white, jnp.full((4, 1024), UNKNOWN), white, steps))
+    assert len(seen) == steps and (seen[1], seen[-1]) == pytest.approx((coloured.FIRST_CEILING, coloured.LAST_CEILING))
+
+
+def test_a_sigma_for_each_frequency_keeps_the_band_that_has_no_noise(music, clean):
+    noisy = clean + band(0.1 * np.random.default_rng(0).standard_normal(LENGTH), 4000, RATE, RATE)
+    denoised = babe_jax.denoise(music, noisy, np.where(lowpass.grid_hz(RATE) > 3900, 0.1, 1e-5))
+    assert relative_error(band(denoised, 50, 3500, RATE), band(clean, 50, 3500, RATE)) < 0.01
+    assert level_db(band(denoised, 5000, RATE, RATE)) < level_db(band(noisy, 5000, RATE, RATE)) - 20
+
+
+def test_a_sigma_for_each_frame_ignores_what_is_marked_as_missing(music, clean):
+    sigma = np.where(np.arange(64)[:, None] // 8 == 4, np.inf, 1e-5)
+    spoilt = clean + (np.abs(np.arange(LENGTH) - 18432) < 500)
+    one, other = jax.jit(jax.vmap(babe_jax.denoise, (None, 0, None)))(music, np.stack([clean, spoilt]), sigma)
+    assert relative_error(other, one) < 1e-3 and relative_error(one[:12000], clean[:12000]) < 0.01
+
+
+def test_the_estimator_comes_with_the_params(music, clean):
+    muffled = lowpass.apply_response(clean, lowpass.grid_hz(RATE) < 4000)
+    deaf = music.replace(estimator=jax.tree.map(jnp.zeros_like, music.estimator))
+    response = jax.jit(lambda params: babe_jax.estimate_filter(params, muffled).response)
+    assert response(music)[1000] < 0.1 and (response(deaf) == 1).all()
+
+
+@pytest.mark.parametrize(("precision", "expected"), [("highest", "HIGHEST"), ("tf32", "HIGH")])
+def test_the_estimator_follows_the_priors_precision(music, clean, precision, expected):
+    program = jax.jit(lambda params: babe_jax.estimate_filter(params, clean).response)
+    lines = program.lower(music.with_settings(precision=precision)).as_text().splitlines()
+    products = [line for line in lines if "dot_general" in line]
+    assert len(products) > 50 and all(f"[{expected}, {expected}]" in line for line in products)

@@ -2,15 +2,16 @@ import jax
 import numpy as np
 import pytest
 
-from babe_jax.white_noise import focus, patches
+from babe_jax.dsp.spectrogram import analyse, power, smooth
+from babe_jax.white_noise import focus
 
 WHITE = np.random.default_rng(0).standard_normal(65536).astype(np.float32)
 even_out = jax.jit(focus.even_out, static_argnums=1)
 
 
 def unevenness(noise):
-    power = patches.average(patches.power(patches.analyse(noise))[2:-2], frames=9, bins=3)
-    return power.std() / power.mean()
+    patches = smooth(smooth(power(analyse(noise, focus.WINDOW))[2:-2], 9, 0), 3, 1)
+    return patches.std() / patches.mean()
 
 
 def test_evened_noise_keeps_its_power_and_loses_its_chance_peaks():
@@ -26,7 +27,7 @@ def test_blocks_that_share_noise_agree_where_they_overlap():
 
 
 def test_sharpening_favours_peaks_and_never_keeps_more_than_all():
-    kept = np.full((20, patches.BINS), 0.01, np.float32)
+    kept = np.full((20, focus.WINDOW // 2), 0.01, np.float32)
     kept[:, 50], kept[:, 20] = 0.2, 0.99
     gain = jax.jit(focus.sharpening, static_argnums=1)(kept, 1.0)
     assert np.all(gain[:, 50] > 1.2) and np.all(gain[:, 45] < gain[:, 90]) and np.all(gain * kept <= 1)

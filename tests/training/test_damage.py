@@ -4,12 +4,12 @@ import jax
 import numpy as np
 import pytest
 
+from babe_jax.dsp.spectrogram import power
 from babe_jax.music.grid import NEPERS_PER_DB, WINDOW
 from babe_jax.music.loss import inner_frames, own_band
 from babe_jax.music.noise_colours import WHITE_SHARE, draw_colour
 from babe_jax.music.simulator import chain, records, transfers
 from babe_jax.music.simulator.signals import HZ, filtered
-from babe_jax.networks.features import power
 from babe_jax.training.data.variety import mixed
 from tests.measures import band, relative_error
 from tests.quality.damage import RATE, clip
@@ -27,10 +27,10 @@ def test_a_codec_leaves_the_audio_in_time(codec, monkeypatch):
 def test_the_labels_explain_the_damaged_audio():
     examples, errors = [chain.damage(np.random.default_rng(seed), MUSIC) for seed in range(100)], []
     for each in examples:
-        explained = filtered(each.clean, 10 ** (each.response_db / 20)) + each.noise
+        explained = filtered(each.clean - each.dips, 10 ** ((each.response_db + each.colour_db) / 20)) + each.noise
         errors.append(relative_error(band(explained, 100, 600, RATE), band(each.audio, 100, 600, RATE)))
     assert np.median(errors) < 0.01 and max(errors) < 1
-    assert {(float(each.muffled), float(each.noisy)) for each in examples} == {(0, 0), (0, 1), (1, 0), (1, 1)}
+    assert {(float(each.muffled), float(each.record)) for each in examples} >= {(0, 0), (1, 0), (1, 1)}
 
 
 def test_a_records_surface_keeps_its_crackle_in_time_and_none_of_its_music():
@@ -40,14 +40,13 @@ def test_a_records_surface_keeps_its_crackle_in_time_and_none_of_its_music():
     surface = records.surface_of(rng, record)
     assert band(surface, 600, 800, RATE).std() < 2 * band(surface, 9000, 9200, RATE).std()
     assert abs(np.abs(band(surface, 300, 5000, RATE)).argmax() - 20000) < 20
-    assert records.surface_of(rng, band(record, 0, 7000, RATE)) is None
 
 
 def test_a_real_record_is_labelled_only_where_no_horn_could_cut():
     record = np.random.default_rng(0).standard_normal(len(MUSIC))
     examples = (chain.damage(np.random.default_rng(seed), MUSIC, lambda _: record) for seed in range(100))
     real = next(each for each in examples if not each.known.all())
-    assert real.muffled and real.noisy and HZ[real.known > 0].min() > 6000
+    assert real.muffled and real.record and HZ[real.known > 0].min() > 6000
     assert relative_error(band(real.noise, 7000, 20000, RATE), band(real.audio, 7000, 20000, RATE)) < 0.01
 
 
@@ -58,7 +57,7 @@ def test_the_band_above_a_files_own_is_unknown():
 
 def test_the_training_noise_is_white_for_a_share_of_the_examples_and_otherwise_hides_the_highs():
     draw = jax.jit(lambda position: draw_colour(jax.random.key(1), position, np.ones((20, 1024)), RATE))
-    told, true = draw(WHITE_SHARE / 2)
+    told, true, _ = draw(WHITE_SHARE / 2)
     assert np.ptp(told) == 0 and (told == true).all()
     db = np.log(draw(0.4)[0]) / NEPERS_PER_DB
     assert db[:, 800:].mean() > db[:, 20:40].mean() + 20

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 import pytest
 
+from babe_jax.networks.combs import partial_hz
 from babe_jax.priors.load import load_prior
 from babe_jax.training.config import load_config
 from babe_jax.training.data.corpus import Corpus
 from babe_jax.training.tasks import prior as prior_task
-from babe_jax.networks.combs import partial_hz
 from babe_jax.white_noise.partials import measure_partials
 
 CONFIGS = Path(__file__).parents[2] / "configs"

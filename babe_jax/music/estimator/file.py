@@ -41,7 +41,8 @@ class Estimator:
 
 
 def build_estimator(architecture: Mapping[str, Any]) -> DamageNet:
-    return DamageNet(**{name: tuple(size) if isinstance(size, list) else size for name, size in architecture.items()})
+    sizes: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in architecture.items()}
+    return DamageNet(**sizes)
 
 
 def architecture_of(network: DamageNet) -> dict[str, Any]:

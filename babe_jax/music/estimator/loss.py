@@ -53,12 +53,12 @@ class Labels(NamedTuple):
     depth: Map
 
 
-def _windows(audio: jax.Array) -> jax.Array:
+def _windows(audio: jax.Array | np.ndarray) -> jax.Array:
     """[window, frame, bin]."""
     return jax.vmap(power_of)(audio.reshape(WINDOWS, LENGTH))
 
 
-def _labels(example: Damaged, observed: jax.Array, used: jax.Array) -> Labels:
+def _labels(example: Damaged, observed: jax.Array, used: jax.Array | np.ndarray) -> Labels:
     response, colour = (NEPERS_PER_DB * each[:-1:4] for each in (example.response_db, example.colour_db))
     signals = example.clean, example.clean - example.dips, example.noise
     clean, dipped, noise = jax.lax.optimization_barrier([_windows(each).reshape(-1, BINS) for each in signals])
@@ -85,7 +85,7 @@ def _labels(example: Damaged, observed: jax.Array, used: jax.Array) -> Labels:
     depth = jnp.log((dipped[:count] @ pooling(12) + EMPTY) / (clean[:count] @ pooling(12) + EMPTY)) @ spreading(12)
     flags = jnp.stack([muffled, noisy, example.record]).astype(jnp.float32)
     curves = response, colour, example.known[:-1:4], own_band, absent, floor
-    return Labels(*curves, flags, near[:count], noise[:count], hole[:count], jnp.clip(depth, -6, 0))
+    return Labels._make([*curves, flags, near[:count], noise[:count], hole[:count], jnp.clip(depth, -6, 0)])
 
 
 def _summaries(estimator: Estimator, powers: jax.Array) -> Summary:

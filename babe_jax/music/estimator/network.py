@@ -71,21 +71,13 @@ def _limited(values: jax.Array) -> jax.Array:
     return 2 * values * jax.lax.rsqrt(16 + values**2)
 
 
-def _around(curve: jax.Array, reach: int) -> jax.Array:
-    """The mean over the bins within `reach`."""
-    padded, ones = jnp.pad(curve, reach), np.ones(2 * reach + 1, np.float32)
-    return sum(padded[lag : lag + BINS] for lag in range(len(ones))) / np.convolve(
-        np.ones(BINS, np.float32), ones, "same"
-    )
-
-
 def _relief(curve: jax.Array) -> jax.Array:
-    return _limited(curve - _around(curve, 7))
+    return _limited(curve - smooth(curve, 15, 0))
 
 
 def _detail(curve: jax.Array) -> jax.Array:
     """What the bands are too wide to show, such as the exact place of a cliff."""
-    return _around(curve, 1) - curve @ pooling(_BANDS) @ spreading(_BANDS)
+    return smooth(curve, 3, 0) - curve @ pooling(_BANDS) @ spreading(_BANDS)
 
 
 def _places_to_bands() -> np.ndarray:
@@ -194,7 +186,7 @@ class DamageNet(nn.Module):
             curves = [gap, _limited(energy - floor), _relief(floor) ** 2, _mirroring(maps[0] + 0.3)]
             features.append((jnp.stack(curves) @ pooling(_BANDS)).T)
         levels = (each + TILT for each in (energy, typical, quiet, floor))
-        summary = Summary(scale, sounding.sum() * HOP / LENGTH, *levels, jnp.concatenate(features, 1))
+        summary = Summary._make([scale, sounding.sum() * HOP / LENGTH, *levels, jnp.concatenate(features, 1)])
         return Window(summary, power, level, local, [*maps[:2], _limited(around - local)], tokens, frames)
 
     def read(self, section: Summary) -> tuple[Reading, jax.Array, jax.Array]:
@@ -205,7 +197,7 @@ class DamageNet(nn.Module):
         slopes = _limited(16 * jnp.diff(levels[:, :3], axis=0, prepend=levels[:1, :3]))
         features = [levels[:, :4], own[:, :2], levels[:, 4:], own[:, 2:7], slopes, own[:, 7:]]
         # A held note has a floor of its own, but only in a few bins.
-        lowest = jnp.minimum(floor, _around(floor, 7) + 0.5)
+        lowest = jnp.minimum(floor, smooth(floor, 15, 0) + 0.5)
         broad = energy @ pooling(_BANDS) @ averager(_BANDS, -5, 5).T @ spreading(_BANDS)
         if self.moment_dilations:
             curves = jnp.stack([lowest / 8, *map(_limited, (energy - lowest, 3 * (typical - lowest), energy - broad))])
@@ -225,7 +217,8 @@ class DamageNet(nn.Module):
             colour = more[0] + more[1] * broad / 4 + more[2] * (energy - broad) / 2
             lowest += more[3] * _detail(lowest) - nn.softplus(3 * more[4]) + 0.5
             response += more[5] * _detail(energy)
-        return Reading(response, spread, colour, lowest + TILT, absent, *self.Dense_1(overall), record), profile, out
+        muffled, noisy = self.Dense_1(overall)
+        return Reading(response, spread, colour, lowest + TILT, absent, muffled, noisy, record), profile, out
 
     def moments(self, window: Window, section: Summary) -> Moments:
         reading, profile, out = self.read(section)

@@ -50,7 +50,7 @@ def power_of(audio: jax.Array) -> Map:
 def sounding_frames(power: Map) -> jax.Array:
     """1 or 0. Digital silence says nothing about the recording, and the frames beside it hold the click of the edit."""
     silent = (power.mean(1) <= 1e-8 * power.mean()).astype(jnp.float32)
-    return (sum(shift(silent, lag) for lag in range(-2, 3)) == 0).astype(jnp.float32)
+    return jnp.asarray(sum(shift(silent, lag) for lag in range(-2, 3)) == 0, jnp.float32)
 
 
 def quantile(values: Any, weights: Any, share: float) -> Any:

@@ -138,7 +138,7 @@ def _transferred(rng: Rng, path: _Path, medium: str) -> _Path:
         # A microphone before a gramophone. The room is no damage that could be undone, so the clean audio has it too.
         if rng.random() < 0.6:
             room = filters.room(rng, len(path.clean))
-            path = _Path(*(fft.irfft(fft.rfft(each) * room) for each in path[:4]), *path[4:])
+            path = _Path._make([*(fft.irfft(fft.rfft(each) * room) for each in path[:4]), *path[4:]])
         colour_db = filters.horn_db(rng) * 0.6 * (rng.random() < 0.6) * (HZ < 9000) + filters.resonances_db(rng)
         path = path.through(butterworth_db(geometric(rng, 2200, 6000), rng.uniform(15, 50)), colour_db)
     if medium != "digital" and rng.random() < 0.45:

@@ -17,8 +17,8 @@ _SIZE, _WIDEST_HZ = 1024, 15000
 def surface_of(rng: Rng, record: np.ndarray) -> np.ndarray:
     """The record's noise over the whole band: its own wherever its spectrogram is near the floor.
 
-    Where music stands above the floor, a copy of the band over `NOISE_HZ` takes its place, at the floor's level. A shift
-    in frequency keeps each crackle and swell in time.
+    Where music stands above the floor, a copy of the band over `NOISE_HZ` takes its place, at the floor's level. A
+    shift in frequency keeps each crackle and swell in time.
     """
     spectra = analyse(np.pad(record, _SIZE, "wrap"), _SIZE)
     local = ndimage.uniform_filter(power_of(spectra), (5, 3)).clip(0)

@@ -33,11 +33,11 @@ def stretched(knots: np.ndarray, length: int) -> np.ndarray:
     return np.append(lines, knots[-1])[:length]
 
 
-def magnitudes(db: np.ndarray) -> np.ndarray:
-    return 10 ** (db / 20)
+def magnitudes(db: np.ndarray | float) -> np.ndarray:
+    return np.asarray(10 ** (db / 20))
 
 
-def bursts(rng: Rng, length: int, count: int, shortest: float, longest: float) -> np.ndarray:
+def bursts(rng: Rng, length: int, count: int | np.integer, shortest: float, longest: float) -> np.ndarray:
     """An envelope that is 1 for `count` random spans, of seconds between the two limits, and has soft edges."""
     envelope = np.zeros(length, np.float32)
     for start in rng.integers(length, size=count):

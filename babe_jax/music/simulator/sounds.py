@@ -70,7 +70,7 @@ def unusual(rng: Rng, length: int) -> np.ndarray:
 
 
 def regenerated(rng: Rng, music: np.ndarray) -> np.ndarray:
-    """As a restoration leaves it: above some frequency, smoothed magnitudes at a somewhat wrong level, with new phases."""
+    """As a restoration leaves it: above some frequency, smoothed magnitudes at another level, with new phases."""
     spectra = analyse(np.pad(music, 2048, "wrap"), 2048)
     power = ndimage.uniform_filter(power_of(spectra), (rng.integers(2, 8), rng.integers(1, 14))).clip(0)
     octaves = np.log2(np.maximum(np.fft.rfftfreq(2048, 1 / RATE) / geometric(rng, 2000, 8000), 1))

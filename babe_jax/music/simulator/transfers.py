@@ -39,7 +39,7 @@ def _through(audio: np.ndarray, encoder: str, container: str, rate: int, kilobit
 
 @functools.cache
 def _start(encoder: str, container: str, rate: int) -> int:
-    """Where the audio begins in what `_through` gives. It is measured, since decoders drop different parts of a delay."""
+    """Where the audio begins in what `_through` gives. It is measured, since decoders differ in what they drop."""
     probe = np.random.default_rng(0).standard_normal(RATE // 2, np.float32) * _CODEC_LEVEL
     return int(signal.correlate(_through(probe, encoder, container, rate, 64), probe, "valid").argmax())
 

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -21,22 +22,22 @@ def outlines(*runs):
     ids=["announcer", "louder playing", "one window"],
 )
 def test_only_a_real_change_of_filter_starts_a_section(runs, edges):
-    assert sections.partition(outlines(*runs), np.ones(edges[-1]), 2) == edges
+    assert sections.edges(outlines(*runs), outlines(*runs), np.ones(edges[-1]), 99, 2) == edges
 
 
 def test_a_pause_starts_no_section():
     weights = np.repeat([1, 1e-3, 1], [10, 4, 10])
-    assert sections.partition(outlines((-20, 10), (0, 4), (-20, 10)), weights, 2) == [0, 24]
+    assert sections.edges(*[outlines((-20, 10), (0, 4), (-20, 10))] * 2, weights, 99, 2) == [0, 24]
 
 
 def test_records_are_told_apart_by_their_steady_noise():
     surfaces = outlines((-30, 40), (-45, 50), (-46, 30), (-80, 20))
-    assert sections.sides(surfaces, np.ones(140), 11) == [0, 40, 120, 140]
+    assert sections.edges(0 * surfaces, surfaces, np.ones(140), 11, 2) == [0, 40, 120, 140]
 
 
 def test_noise_that_follows_the_music_starts_no_side():
     playing = np.random.default_rng(1).normal(0, 8, (90, 1))
-    assert sections.sides(outlines((-30, 40), (-45, 50)) + playing, np.ones(90), 11) == [0, 90]
+    assert sections.edges(0 * playing, outlines((-30, 40), (-45, 50)) + playing, np.ones(90), 11, 2) == [0, 90]
 
 
 def test_the_change_is_found_to_the_frame():
@@ -48,9 +49,9 @@ def test_channels_share_a_filter_unless_they_differ():
 
 
 def test_an_estimator_file_comes_back_whole_and_a_damaged_one_is_refused(tmp_path):
-    save_estimator({"layer": {"kernel": np.eye(2, dtype=np.float32)}}, {"width": 8}, tmp_path / "own")
-    own = load_estimator(tmp_path / "own")
-    assert own.network.width == 8 and (own.weights["layer"]["kernel"] == np.eye(2)).all()
+    save_estimator(bundled := load_estimator(), tmp_path / "own")
+    assert load_estimator(tmp_path / "own").network == bundled.network
+    jax.tree.map(np.testing.assert_array_equal, load_estimator(tmp_path / "own").weights, bundled.weights)
     (tmp_path / "cut").write_bytes(BUNDLED.read_bytes()[:5000])
     with pytest.raises(BabeError, match="not a damage estimator"):
         load_estimator(tmp_path / "cut")

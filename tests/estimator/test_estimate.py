@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import jax
@@ -7,11 +6,9 @@ import pytest
 import soundfile
 from scipy import signal
 
-from babe_jax import load_prior
+from babe_jax import estimate_filter, load_prior
 from babe_jax.dsp.lowpass import grid_hz
-from babe_jax.estimation import spectrum
-from babe_jax.estimation.estimate import estimate
-from babe_jax.white_noise.sampler import fade_in
+from babe_jax.dsp.windows import fade_in
 
 RATE = 22050
 CLEAN = soundfile.read(Path(__file__).parents[2] / "examples/clean.flac")[0][:184320]
@@ -20,10 +17,9 @@ HZ = np.geomspace(200, 8000, 200)
 
 @pytest.fixture(scope="module")
 def find():
-    statistics, position = load_prior("piano").statistics, np.arange(len(CLEAN))
+    prior, position = load_prior("piano"), np.arange(len(CLEAN))
     fade = fade_in(np.minimum(position, position[::-1]), 512)
-    compiled = jax.jit(lambda audio: estimate(spectrum.profile(audio, RATE), statistics, RATE))
-    return lambda audio: jax.device_get(compiled(np.float32(audio * fade)))
+    return lambda audio: jax.device_get(estimate_filter(prior, np.float32(audio * fade)))
 
 
 def floored_db(hz, response):
@@ -57,8 +53,8 @@ def test_the_level_does_not_matter(find, order, cutoff_hz):
 
 
 def test_a_full_band_recording_has_no_filter(find):
-    assert find(CLEAN).full_band > 0.5
-    assert find(signal.sosfilt(signal.butter(8, 4000, fs=RATE, output="sos"), CLEAN)).full_band < 0.1
+    assert (find(CLEAN).response == 1).all()
+    assert find(signal.sosfilt(signal.butter(8, 4000, fs=RATE, output="sos"), CLEAN)).response[1500] < 0.1
 
 
 def test_hiss_is_not_taken_for_highs(find):
@@ -70,26 +66,3 @@ def test_hiss_is_not_taken_for_highs(find):
 
 def test_silence_gives_a_finite_answer(find):
     assert all(np.isfinite(part).all() for part in find(0 * CLEAN))
-
-
-def test_highs_that_die_away_into_silence_are_not_made_shrill():
-    """Without a noise floor, all measures but the energy can fall steeply, as if there were a deep filter."""
-    muffled = signal.sosfilt(
-        signal.butter(2, 1000, fs=RATE, output="sos"), CLEAN * signal.windows.tukey(len(CLEAN), 0.01)
-    )
-    profile = spectrum.profile(np.float32(muffled), RATE)
-    octaves = np.log2(np.maximum(spectrum.CENTRES_HZ[: profile.levels.shape[1]] / 1000, 1))
-    fall = np.zeros(profile.levels.shape, np.float32)
-    fall[[spectrum.TYPICAL, spectrum.QUIET, spectrum.LOUD]] = 15 * octaves
-    found = estimate(profile._replace(levels=profile.levels - fall), load_prior("piano").statistics, RATE)
-    true = np.abs(signal.freqz(*signal.butter(2, 1000, fs=RATE), grid_hz(RATE), fs=RATE)[1])
-    band = (grid_hz(RATE) > 3000) & (grid_hz(RATE) < 8000)
-    assert np.mean(20 * np.log10(true / found.response)[band]) < 10
-
-
-def test_no_lapack_call_is_batched_since_two_at_once_hang_two_cores():
-    statistics = load_prior("piano").statistics
-    several = jax.jit(jax.vmap(lambda audio: estimate(spectrum.profile(audio, RATE), statistics, RATE)))
-    program = several.trace(np.zeros((3, 32768), np.float32)).lower(lowering_platforms=("cpu",)).as_text()
-    operands = re.findall(r"custom_call @lapack_.*? : \(tensor<([\dx]+)xf32>", program)
-    assert {shape.count("x") for shape in operands} == {1}

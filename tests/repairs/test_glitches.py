@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from tests.noise.signals import RATE, notes
+from tests.repairs.faults import DULL, MUSIC, TIME, left_db, repair, untouched
+
+
+@pytest.mark.parametrize(("length", "limit_db"), [(16, -20), (128, -10), (512, -5)])
+def test_lost_buffers_are_filled_and_nothing_else_moves(length, limit_db):
+    lost = np.arange(len(DULL)) % 16001 >= 16001 - length
+    done, audio = repair("glitches", DULL * ~lost)
+    assert done.figures["lost_buffers"] == 8 and np.array_equal(audio[~lost], DULL[~lost])
+    assert left_db("glitches", DULL, -DULL * lost) < limit_db
+
+
+def test_peaks_that_wrapped_around_come_back():
+    loud = DULL / np.quantile(np.abs(DULL), 0.998)
+    done, audio = repair("glitches", (loud + 1) % 2 - 1)
+    assert done.figures["wrapped_peaks"] > 10 and np.abs(audio - loud).max() < 0.02
+
+
+def test_one_absurd_sample_goes():
+    assert np.abs(repair("glitches", DULL + 1e6 * (np.arange(len(DULL)) == RATE))[1] - DULL).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "audio",
+    [
+        *(MUSIC, np.zeros(RATE), np.round(100 * MUSIC), np.sign(np.sin(700 * TIME)), TIME * 110 % 1 - 0.5),
+        notes(3.0, every=0.5, decay=40.0),
+        DULL * (TIME % 2 < 1.5),
+    ],
+    ids=["music", "silence", "coarse", "square", "sawtooth", "rests", "edited"],
+)
+def test_other_zeros_and_jumps_stay(audio):
+    assert untouched("glitches", audio)
