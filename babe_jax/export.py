@@ -15,8 +15,13 @@ from babe_jax.errors import BabeError
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="babe export", description=__doc__)
     add = parser.add_argument
-    add("prior", metavar="SOURCE", help="a training folder, a .pt file, a prior file or hf://OWNER/REPO/FILE")
+    add(
+        "prior",
+        metavar="SOURCE",
+        help="a training folder or its checkpoints/STEP, a .pt or prior file, or hf://OWNER/REPO/FILE",
+    )
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as piano.safetensors")
+    add("--raw", action="store_true", help="take a training folder's raw weights, in place of their EMA")
     add("--force", action="store_true", help="replace the output if it exists")
     add_setting_flags(parser.add_argument_group("settings to store"), parser)
     arguments = parser.parse_args(argv)

@@ -27,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
         "--workdir", metavar="FOLDER", help="or gs://BUCKET/FOLDER, for checkpoints and logs (default: runs/CONFIG)"
     )
     parser.add_argument("--show", action="store_true", help="print the config, with the flags applied, and exit")
+    parser.add_argument("--profile", action="store_true", help="trace a few steps, for TensorBoard's profiler")
     hosts = parser.add_argument_group("several processes")
     hosts.add_argument("--distributed", action="store_true", help="find the others through Slurm, Open MPI or the TPU")
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="instead, the address at which process 0 listens")
@@ -49,13 +50,14 @@ def _train(argv: Sequence[str] | None) -> int:
 
     workdir = locate(f"runs/{args.config.stem}" if args.workdir is None else args.workdir)
     hosts.connect(args.distributed, args.coordinator, args.processes, args.process_id)
-    enable_compilation_cache()
+    # Several hosts need one cache, and the workdir is what they share.
+    enable_compilation_cache(str(workdir / "compiled") if hosts.are_several() else None)
     hosts.keep_cache_only_if_shared()
     from babe_jax.training.checkpoints import hide_late_callbacks
     from babe_jax.training.loop import train
 
     hide_late_callbacks()
-    return train(config, workdir)
+    return train(config, workdir, args.profile)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,4 +11,4 @@ from babe_jax.training.defaults import cocochorales_config
 
 
 def get_config() -> ConfigDict:
-    return cocochorales_config("brass", steps=480_000)
+    return cocochorales_config("brass", steps=480_000, level=0.13)

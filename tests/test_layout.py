@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("__main__", "app", "page", "restore generate train export evaluate doctor", "__init__"),
-    *("commands", "report", "evaluation", "training", "restoration", "repairs", "api", "arguments", "priors"),
+    *("commands", "report", "training", "evaluation", "restoration", "repairs", "api", "arguments", "priors"),
     *("white_noise", "music", "paper", "recording", "result", "audio", "networks", "dsp", "errors text"),
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}

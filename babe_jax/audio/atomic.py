@@ -61,7 +61,7 @@ def remove_abandoned(folder: Path) -> None:
 
 
 def _draft(path: Path) -> Path:
-    return path.with_name(f".babe-{secrets.token_hex(6)}.part")
+    return path.parent / f".babe-{secrets.token_hex(6)}.part"
 
 
 def _lock(file: IO[bytes]) -> bool:

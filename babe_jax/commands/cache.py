@@ -13,8 +13,8 @@ MOST_BYTES = 300_000_000
 _ZSTD = b"\x28\xb5\x2f\xfd"
 
 
-def enable_compilation_cache() -> Path | None:
-    """Keep compiled programs in the user's cache folder, and return it; None if there is no usable one.
+def enable_compilation_cache(shared: str | None = None) -> Path | None:
+    """Keep compiled programs in `shared` or the user's cache folder, and return it; None if there is no usable one.
 
     JAX's own JAX_COMPILATION_CACHE_DIR and JAX_ENABLE_COMPILATION_CACHE take precedence.
     """
@@ -26,6 +26,9 @@ def enable_compilation_cache() -> Path | None:
     warnings.filterwarnings("ignore", "Error writing persistent compilation cache entry")
     if chosen := jax.config.values["jax_compilation_cache_dir"]:
         return Path(chosen)
+    if shared:
+        jax.config.update("jax_compilation_cache_dir", shared)
+        return Path(shared)
     try:
         folder = platformdirs.user_cache_path("babe_jax", appauthor=False) / "compiled"
         # Entries are machine code, so nobody else may write here.

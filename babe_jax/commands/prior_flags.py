@@ -51,7 +51,7 @@ def load_chosen_prior(arguments: argparse.Namespace) -> "Prior":
     from babe_jax.priors.load import load_prior
 
     enable_compilation_cache()
-    names = ("dtype", "precision", "remat", "sample_rate", "length", "sigma_data", "bands", "estimator")
+    names = ("dtype", "precision", "remat", "sample_rate", "length", "sigma_data", "bands", "estimator", "raw")
     overrides = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
     with warnings.catch_warnings(record=True) as caught:
         loaded = load_prior(resolved(arguments.prior)[0], **overrides)

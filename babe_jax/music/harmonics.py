@@ -15,6 +15,8 @@ from babe_jax.networks.matmul import product
 
 HEARD_BINS, EXPECTED_BINS = 320, 512
 FUNDAMENTALS_HZ = np.geomspace(70, 1500, 448)
+STRETCHES = (0.0, 0.9)
+"""Harmonic sounds, and pianos."""
 MULTIPLES = (2, 3, 4)
 _PARTIALS = 40
 
@@ -33,9 +35,9 @@ def _combs(bin_hz: float, stretch: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def expected_partials(
-    now: jax.Array, around: jax.Array, heard: jax.Array, bin_hz: float, stretches: tuple[float, ...], dtype: str
+    now: jax.Array, around: jax.Array, heard: jax.Array, bin_hz: float, dtype: str
 ) -> tuple[list[jax.Array], jax.Array]:
-    """Maps of them, and [frame, feature], which says how well each of `stretches` fits.
+    """Maps of them, and [frame, feature], which says how well each of `STRETCHES` fits.
 
     `now` is the log power of each frame, `around` that of a few frames together, and `heard` is from 0 to 1.
     """
@@ -43,7 +45,7 @@ def expected_partials(
     weight = jnp.minimum(3 * product(heard, local, dtype), 1)
     relief = weight * jnp.clip(log_power - product(log_power, local, dtype), -5, 5)
     maps, fits = [], []
-    for stretch in stretches:
+    for stretch in STRETCHES:
         analysis, synthesis = _combs(bin_hz, stretch)
         norm = jnp.sqrt(product(weight.mean(0, keepdims=True), analysis**2, dtype) + 1e-6) + 0.5
         salience = product(relief, analysis, dtype) / norm

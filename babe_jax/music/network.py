@@ -10,7 +10,6 @@ from babe_jax.music.coloured import UNKNOWN, ColouredNetwork, Posterior
 from babe_jax.music.grid import BINS, TILT, WINDOW, Map, pooling, spreading
 from babe_jax.music.harmonics import expected_partials
 from babe_jax.music.layers import Backbone, Head
-from babe_jax.music.pitches import Pitches
 from babe_jax.networks import features
 from babe_jax.networks.matmul import Linear, product
 
@@ -29,8 +28,6 @@ class SpectralNet(ColouredNetwork):
     frame_width: int = 256
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 1)
     token_dilations: tuple[int, ...] = (1, 3, 2)
-    pitch_width: int = 0
-    """Of the network over pitches. Without one, a fixed comb finds a piano's stretched partials."""
 
     @property
     def any_length(self) -> bool:
@@ -63,10 +60,7 @@ class SpectralNet(ColouredNetwork):
         now, around, steady, heard, log_noise = jax.lax.optimization_barrier((now, around, steady, heard, log_noise))
         level = heard * (around + log_noise)
         bin_hz = self.sample_rate / WINDOW
-        stretches = (0.0,) if self.pitch_width else (0.0, 0.9)
-        partials, fits = expected_partials(now + log_noise, around + log_noise, heard, bin_hz, stretches, self.dtype)
-        drawn = Pitches(self.pitch_width, bin_hz, self.dtype)(whitened, log_noise, heard) if self.pitch_width else None
-        partials += [] if drawn is None else [drawn / 2]
+        partials, fits = expected_partials(now + log_noise, around + log_noise, heard, bin_hz, self.dtype)
         noise = jnp.clip(log_noise, -12, 7) / 6
         maps = [level / 3, (now - around) / 1.5, steady - around, 2 * heard - 1, *partials]
         maps = jax.lax.optimization_barrier(maps)
@@ -82,7 +76,6 @@ class SpectralNet(ColouredNetwork):
         tokens, frames = backbone([*maps, noise], jnp.concatenate([*summary, fits], 1))
 
         envelope = product(Linear(BANDS, self.dtype, 0.0)(frames), spreading(BANDS), self.dtype)
-        envelope += 0 if drawn is None else drawn
         # Where the music is heard, its own level is the first guess; elsewhere the envelope, unless that is too loud.
         first = heard * around - (1 - heard) * nn.softplus(log_noise - envelope + 2)
         log_snr = first + Head(self.dtype)(tokens, maps)

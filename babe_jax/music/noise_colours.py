@@ -4,7 +4,6 @@ A recording y = H·x + n is the point y / H under σ = n / H, so these cover the
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,25 +13,17 @@ from babe_jax.music.grid import BINS, NEPERS_PER_DB, Map, pooling, spreading
 
 WHITE_SHARE = 0.15
 WHITE_DB = (-72.0, 30.0)
-UNKNOWN_DB = 41.0
+UNHEARD_DB = 41.0
 MISJUDGED_DB = 1.8
 """The RMS error of the σ that the network is told, since that of a recording is only estimated."""
-_BANDS, _LOUD_BINS, _TICK_SAMPLES = 64, 96, 96
-
-
-class Colour(NamedTuple):
-    told: Map
-    """The variance that the network is told."""
-    true: Map
-    ticks: jax.Array
-    """Whether the noise also has short bursts, of which the network is not told."""
+_BANDS, _LOUD_BINS = 64, 96
 
 
 class _Dice:
     """Scalars from one draw, which compiles much faster than a draw for each."""
 
     def __init__(self, key: jax.Array) -> None:
-        self._values: Iterator[jax.Array] = iter(jax.random.uniform(key, (96,)))
+        self._values: Iterator[jax.Array] = iter(jax.random.uniform(key, (64,)))
 
     def uniform(self, low: float = 0.0, high: float = 1.0) -> jax.Array:
         return low + (high - low) * next(self._values)
@@ -48,8 +39,8 @@ def _hats(knots: int, size: int) -> np.ndarray:
     return np.maximum(1 - np.abs(np.linspace(0, knots - 1, size)[:, None] - np.arange(knots)), 0).astype(np.float32)
 
 
-def draw_colour(key: jax.Array, position: jax.Array, power: Map, rate: int) -> Colour:
-    """`power` is the clean spectrogram's."""
+def draw_colour(key: jax.Array, position: jax.Array, power: Map, rate: int) -> tuple[Map, Map]:
+    """The variance that the network is told, and that of the noise. `power` is the clean spectrogram's."""
     frames, hz = len(power), (np.arange(BINS, dtype=np.float32) + 0.5) * rate / 2 / BINS
     dice_key, slow_key, fast_key = jax.random.split(key, 3)
     dice, octaves = _Dice(dice_key), np.log2(hz / 1000)
@@ -60,10 +51,8 @@ def draw_colour(key: jax.Array, position: jax.Array, power: Map, rate: int) -> C
     music_db = bands_db @ spreading(_BANDS)
 
     # Clean digital audio is as common as a noisy disc.
-    worn = dice.chance(0.6)
-    db = jnp.where(worn, dice.uniform(-48, -2), dice.uniform(-85, -48)) + dice.uniform(-4, 0.5) * octaves
-    db += 3 * slow[2, 0] @ spreading(12) + dice.uniform(0, 3) * fast[1, -1] @ spreading(_BANDS)
-    db += dice.uniform(0, 2) * swell
+    floor = jnp.where(dice.chance(0.4), dice.uniform(-85, -50), dice.uniform(-50, -8))
+    db = floor + dice.uniform(-4, 0.5) * octaves + 3 * slow[2, 0] @ spreading(12) + dice.uniform(0, 2) * swell
     clicks = jnp.repeat(fast[1, :, :3].ravel()[:frames, None] > 1.8, BINS, 1) & dice.chance(0.1)
     tones = (jnp.abs(np.arange(BINS) - dice.geometric(2, 800)) < 3) & dice.chance(0.1)
     db += (clicks | tones) * dice.uniform(5, 40)
@@ -75,33 +64,18 @@ def draw_colour(key: jax.Array, position: jax.Array, power: Map, rate: int) -> C
     wall = dice.chance(0.3)
     slope = jnp.where(wall, dice.geometric(300, 5000), dice.geometric(8, 90))
     rise = slope * jax.nn.softplus(8 * (octaves - cutoff) / jnp.where(wall, 0.01, 1)) * jnp.where(wall, 0.01, 1) / 8
-    # A horn takes the bass too.
-    thin = dice.chance(0.35) * dice.uniform(12, 48) * jnp.maximum(dice.uniform(-3.8, -1.4) - octaves, 0)
-    db += rise + thin
+    db += rise + jnp.where(dice.chance(0.15), 24 * jnp.maximum(np.log2(0.1) + dice.uniform(0, 2) - octaves, 0), 0)
     # A codec's noise follows what is heard. Under a slope it would give away the level of what is not.
     db = jnp.maximum(db, music_db + 3 * swell + jnp.where(dice.chance(0.3), dice.uniform(-35, -8), -200))
     # A codec or a gate drops the faint patches, and more of them higher up.
     faint = 0.1 * (bands_db.mean(0) @ spreading(_BANDS) - music_db) + patches
     holes = faint + dice.uniform(0.5, 2.5) * (octaves - cutoff) > dice.uniform(-1.5, 1)
     # An estimate gives up somewhere on the slope. Where it does must not depend on the music.
-    buried = ((rise > dice.geometric(2, 70)) & dice.chance(0.8)) | ((thin > dice.uniform(3, 40)) & dice.chance(0.7))
-    gap = jnp.abs(np.arange(frames)[:, None] - dice.uniform(0, frames)) < dice.geometric(1, 8) * dice.chance(0.1)
-    db = jnp.where((holes & dice.chance(0.2)) | buried | gap, UNKNOWN_DB, jnp.minimum(db, UNKNOWN_DB))
+    buried = (rise > dice.uniform(3, 70)) & dice.chance(0.8)
+    db = jnp.where((holes & dice.chance(0.25)) | buried, UNHEARD_DB, jnp.minimum(db, UNHEARD_DB))
     # Halfway through sampling, the noise has a ceiling.
-    db = jnp.minimum(db, jnp.where(dice.chance(0.12), dice.uniform(-60, 0), UNKNOWN_DB))
+    db = jnp.minimum(db, jnp.where(dice.chance(0.12), dice.uniform(-60, 0), UNHEARD_DB))
 
     white = position < WHITE_SHARE
     db = jnp.where(white, WHITE_DB[0] + (WHITE_DB[1] - WHITE_DB[0]) * position / WHITE_SHARE, db)
-    # An estimate of loud noise is often too low, and what it leaves must not be continued as music.
-    understated = worn * dice.chance(0.4) * dice.uniform(0, 4) * (1 + 0.5 * patches)
-    misjudged = jnp.where(white, 0, 1.4 * MISJUDGED_DB * error + understated)
-    ticks = worn & ~white & dice.chance(0.3)
-    return Colour(jnp.exp(NEPERS_PER_DB * db), jnp.exp(NEPERS_PER_DB * (db + misjudged)), ticks)
-
-
-def draw_noise(key: jax.Array, length: int, ticks: jax.Array) -> jax.Array:
-    """Unit white noise. With `ticks`, it is up to 30 dB louder for a few milliseconds here and there."""
-    noise_key, place_key = jax.random.split(key)
-    place, height = jax.random.uniform(place_key, (2, -(-length // _TICK_SAMPLES)))
-    gains = jnp.where(ticks & (place < 0.012), 10 ** (1.5 * height), 1)
-    return jax.random.normal(noise_key, (length,)) * jnp.repeat(gains, _TICK_SAMPLES)[:length]
+    return jnp.exp(NEPERS_PER_DB * db), jnp.exp(NEPERS_PER_DB * (db + jnp.where(white, 0, 1.4 * MISJUDGED_DB * error)))

@@ -19,6 +19,7 @@ def load_prior(
     name_or_path: str | os.PathLike[str],
     *,
     estimator: Estimator | str | os.PathLike[str] | None = None,
+    raw: bool = False,
     **overrides: Any,
 ) -> Prior:
     """Load a name that `babe priors` lists, a prior file, a `.pt` file, a training folder or `hf://OWNER/REPO/FILE`.
@@ -26,14 +27,17 @@ def load_prior(
     A name wins over a file of that name; write "./piano" for the file. `overrides` replace the prior's
     settings: `sample_rate`, `length`, `sigma_data`, `sigma_start`, `sigma_min`, `rho`, `level`, `preset`, `focus`,
     `dtype`, `remat`, `precision`, and for a `.pt` file `bands`. `estimator`, or its file, replaces the bundled one.
+    `raw` takes a training folder's own weights in place of their EMA.
     """
     overrides = {name: _checked(name, value) for name, value in overrides.items()}
     estimator = estimator if isinstance(estimator, Estimator) else load_estimator(estimator)
-    return dataclasses.replace(_read(name_or_path, overrides), estimator=estimator)
+    return dataclasses.replace(_read(name_or_path, raw, overrides), estimator=estimator)
 
 
-def _read(name_or_path: str | os.PathLike[str], overrides: dict[str, Any]) -> Prior:
+def _read(name_or_path: str | os.PathLike[str], raw: bool, overrides: dict[str, Any]) -> Prior:
     path = _locate(name_or_path)
+    if raw and isinstance(path, Path) and not path.is_dir():
+        raise BabeError("only a training folder has raw weights beside their EMA")
     if isinstance(path, Path) and path.is_file() and _is_torch(path):
         published = PUBLISHED.get(name_or_path) if isinstance(name_or_path, str) else None
         return read_torch_prior(path, published.settings if published else {}, **overrides)
@@ -42,7 +46,7 @@ def _read(name_or_path: str | os.PathLike[str], overrides: dict[str, Any]) -> Pr
     if isinstance(path, str) or path.is_dir():
         from babe_jax.priors.run import read_run  # Orbax takes seconds to import.
 
-        prior = read_run(path)
+        prior = read_run(path, raw)
     else:
         prior = read_prior(path, bundled=name_or_path in BUNDLED_NAMES)
     prior = prior.with_settings(**overrides)

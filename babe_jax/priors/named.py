@@ -20,18 +20,18 @@ class Published(NamedTuple):
 
 
 _MAESTRO = {"sample_rate": 22050, "length": 184184, "sigma_data": 0.063, "bands": 64}
-_CHORALES = _MAESTRO | {"sample_rate": 16000, "sigma_data": 0.15, "level": 0.1}
+_CHORALES = _MAESTRO | {"sample_rate": 16000, "sigma_data": 0.15, "level": 0.13}
 PUBLISHED = {
     "babe-piano": Published(("MAESTRO_22k_8s-850000.pt",), _MAESTRO),
-    "babe-strings": Published(("COCOChorales_strings_16k_11s-190000.pt",), _CHORALES | {"level": 0.13}),
-    # The authors' scripts disagree on which of these two has which step count.
+    "babe-strings": Published(("COCOChorales_strings_16k_11s-190000.pt",), _CHORALES),
+    # The authors' scripts disagree on the names of these two.
     "babe-woodwind": Published(
-        ("COCOChorales_woodwind_16k_11s-390000.pt", "COCOChorales_woodwind_16k_11s-480000.pt"), _CHORALES
+        ("COCOChorales_woodwind_16k_11s-390000.pt", "COCOChorales_woodwind_22k_8s-480000.pt"), _CHORALES
     ),
-    "babe-brass": Published(
-        ("COCOChorales_brass_16k_11s-480000.pt", "COCOChorales_brass_16k_11s-390000.pt"), _CHORALES
-    ),
+    "babe-brass": Published(("COCOChorales_brass_16k_11s-480000.pt", "COCOChorales_brass_22k_8s-390000.pt"), _CHORALES),
 }
+DENOISED_LEVELS = {"babe-piano": 0.07}
+"""The levels that the authors use after their denoiser, where they differ."""
 NAMES = (*BUNDLED_NAMES, *PUBLISHED)
 AUTO = "auto"
 

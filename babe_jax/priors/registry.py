@@ -1,5 +1,6 @@
 """The names by which configs and prior files refer to networks. A file never names code to import."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -40,6 +41,13 @@ def register_network(name: str) -> Callable[[NetworkClass], NetworkClass]:
         return network
 
     return register
+
+
+def architecture_defaults(kind: str) -> dict[str, Any]:
+    """The fields that a network adds to those of `Network`, as far as they have defaults."""
+    common = {field.name for field in dataclasses.fields(Network)}
+    own = (field for field in dataclasses.fields(_registered.get(kind, Network)) if field.name not in common)
+    return {field.name: field.default for field in own if field.default is not dataclasses.MISSING}
 
 
 def build_network(kind: str, **fields: Any) -> Network:

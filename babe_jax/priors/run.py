@@ -111,8 +111,13 @@ def list_checkpoints(workdir: Location) -> list[epath.Path]:
     return sorted(folders, key=lambda folder: int(folder.name))
 
 
-def read_newest(workdir: Location) -> Checkpoint | None:
-    folders = list_checkpoints(workdir)
+def read_newest(workdir: Location, step: int | None = None) -> Checkpoint | None:
+    """With `step`, that one."""
+
+    def listed() -> list[epath.Path]:
+        return [folder for folder in list_checkpoints(workdir) if step in (None, int(folder.name))]
+
+    folders = listed()
     if not folders:
         return None
     try:
@@ -125,18 +130,23 @@ def read_newest(workdir: Location) -> Checkpoint | None:
     except BabeError as error:
         raise BabeError(f"cannot read the checkpoint {folders[-1]}: {error}") from error
     except Exception as error:  # Orbax raises plain Exceptions too.
-        if list_checkpoints(workdir)[-1:] != folders[-1:]:  # A running trainer has replaced it meanwhile.
-            return read_newest(workdir)
+        if listed()[-1:] != folders[-1:]:  # A running trainer has replaced it meanwhile.
+            return read_newest(workdir, step)
         advice = f"; move it away to use the one of step {folders[-2].name}" if len(folders) > 1 else ""
         raise BabeError(f"the checkpoint {folders[-1]} is unreadable ({error!r:.120}){advice}") from error
 
 
-def read_run(workdir: Location) -> Prior:
-    """The newest EMA weights of a run, which may still be going."""
-    checkpoint = read_newest(workdir)
+def read_run(workdir: Location, raw: bool = False) -> Prior:
+    """The newest weights of a run, which may still be going, or those of WORKDIR/checkpoints/STEP."""
+    folder = locate(workdir)
+    if folder.parent.name == "checkpoints" and folder.name.isdecimal():
+        checkpoint = read_newest(folder.parent.parent, int(folder.name))
+    else:
+        checkpoint = read_newest(workdir)
     if checkpoint is None:
         raise BabeError(f"{workdir} holds no checkpoint; a training folder gets one after its first save")
     if "prior" not in checkpoint.settings:
         raise BabeError(f"{workdir} trains a {checkpoint.config['task']}, not a prior")
-    weights, statistics = jax.tree.map(jnp.asarray, (checkpoint.arrays["ema"], checkpoint.arrays["statistics"]))
+    arrays = checkpoint.arrays["weights" if raw else "ema"], checkpoint.arrays["statistics"]
+    weights, statistics = jax.tree.map(jnp.asarray, arrays)
     return Prior(weights, settings_from_dict(checkpoint.settings["prior"]), statistics)

@@ -13,6 +13,7 @@ from babe_jax.paper.gramophone_method import GramophoneMethod
 from babe_jax.paper.method import PaperMethod
 from babe_jax.priors.denoiser import load_denoiser
 from babe_jax.priors.load import load_prior
+from babe_jax.priors.named import DENOISED_LEVELS
 from babe_jax.priors.prior import Prior
 from babe_jax.recording.method import Method
 from babe_jax.recording.options import Options
@@ -50,8 +51,9 @@ def methods_for(prior: Prior, options: Options) -> list[Method]:
     if denoised.any():
         music = load_prior("music", estimator=prior.estimator, precision=settings.precision)
         methods.append(MusicMethod(api.models_of(music), music.settings.level, denoised, blind, False, extends=False))
-    blocks = Blocks(settings.sample_rate, settings.length, settings.level)
+    level = DENOISED_LEVELS.get(options.prior_name, settings.level) if options.denoiser else settings.level
+    blocks = Blocks(settings.sample_rate, settings.length, level)
     if preset == "fast":
         return [*methods, WhiteNoiseMethod(api.as_denoiser(prior), settings.sigma_start, blocks, settings.focus)]
-    equalizer = functools.partial(api.equalizer, prior) if options.equalize else None
+    equalizer = functools.partial(api.equalizer, prior.with_settings(level=level)) if options.equalize else None
     return [*methods, PaperMethod(api.as_denoiser(prior), api.hyperparameters_of(prior), blocks, blind, equalizer)]

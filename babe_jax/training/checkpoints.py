@@ -4,6 +4,7 @@ import contextlib
 import errno
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import orbax.checkpoint as ocp
 from etils import epath
@@ -29,10 +30,12 @@ class Saver:
     It writes one checkpoint at a time in the background, and removes an old one only after the new one is whole.
     """
 
-    def __init__(self, workdir: epath.Path, keep: int) -> None:
+    def __init__(self, workdir: epath.Path, keep: int, keep_every: int = 0) -> None:
         self._workdir, self._step = workdir, 0
+        policies = ocp.checkpoint_managers
+        kept: list[Any] = [policies.LatestN(keep), *([policies.EveryNSteps(keep_every)] if keep_every else [])]
         options = ocp.CheckpointManagerOptions(
-            preservation_policy=ocp.checkpoint_managers.LatestN(keep),
+            preservation_policy=policies.AnyPreservationPolicy(kept),
             cleanup_tmp_directories=True,
             lightweight_initialize=True,  # Or it reads each checkpoint's dates, from a file that a kill can empty.
             async_options=ocp.AsyncOptions(create_directories_asynchronously=False),

@@ -2,8 +2,10 @@
 
 import ast
 import difflib
+import functools
 import json
 import math
+import operator
 import runpy
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -26,7 +28,7 @@ _CHOICES = {
     "prior.preset": ("paper", "fast"),
     "partials": ("measure", "harmonic", "stretched"),
 }
-_BEFORE_THEY_EXISTED = {"train.precision": "highest", "prior.focus": 0.0}
+_BEFORE_THEY_EXISTED = {"train.precision": "highest", "train.keep_every": 0, "prior.focus": 0.0, "through": ""}
 """What a checkpoint without one of these fields was trained with."""
 _RANGES: list[tuple[str, Callable[[float], bool], str]] = [
     (
@@ -39,13 +41,12 @@ _RANGES: list[tuple[str, Callable[[float], bool], str]] = [
     (
         "0 or more",
         lambda value: value >= 0,
-        "data.length train.accumulate train.warmup_steps watch.validate_every watch.sample_every "
+        "data.length train.keep_every train.accumulate train.warmup_steps watch.validate_every watch.sample_every "
         "prior.sigma_data prior.sigma_start prior.level",
     ),
     ("at least 0 and under 1", lambda value: 0 <= value < 1, "data.held_out train.ema"),
     ("2 or more", lambda value: value >= 2, "data.measured_clips"),
     ("from 0 to 60", lambda value: 0 <= value <= 60, "data.gain_db"),
-    ("from 0 to 4", lambda value: 0 <= value <= 4, "variety"),
     ("from 0 to 1", lambda value: 0 <= value <= 1, "train.decay_share prior.focus mixed"),
     ("from 0 to 2147483647", lambda value: 0 <= value < 2**31, "seed"),
     ("0.1 or more in magnitude", lambda value: abs(value) >= 0.1, "noise.rho"),
@@ -75,8 +76,9 @@ def load_config(path: Path, flags: Sequence[str] = ()) -> ConfigDict:
     except Exception as error:
         raise BabeError(f"cannot get a config from get_config() in {path}: {error!r}") from error
     # A config of version 0.1.0 may spell out its fields, and not take them from `base_config`.
-    if isinstance(config.get("train"), ConfigDict) and "precision" not in config.train:
-        config.unlock().train.precision = base_config().train.precision
+    for name in ("precision", "keep_every"):
+        if isinstance(config.get("train"), ConfigDict) and name not in config.train:
+            config.unlock().train[name] = base_config().train[name]
     words = iter(flags)
     for word in words:
         if not word.startswith(_PREFIX):
@@ -89,13 +91,20 @@ def load_config(path: Path, flags: Sequence[str] = ()) -> ConfigDict:
 
 def _override(config: ConfigDict, name: str, text: str | None) -> None:
     fields = dict(flatten(config.to_dict()))
+    if name.startswith("prior.architecture.") and "prior.network" in fields:
+        from babe_jax.priors.registry import architecture_defaults
+
+        fields = {
+            f"prior.architecture.{k}": v for k, v in architecture_defaults(fields["prior.network"]).items()
+        } | fields
     if name not in fields:
         raise BabeError(f"this config has no field {name!r}; {_suggest(name, fields)}")
     if text is None or text.startswith("--"):
         raise BabeError(f"{_PREFIX}{name} needs a value")
     kind = type(fields[name])
     try:
-        config.update_from_flattened_dict({name: _parse(text, kind)})
+        *parents, last = name.split(".")
+        functools.reduce(operator.getitem, parents, config.unlock())[last] = _parse(text, kind)
     except (ValueError, TypeError, KeyError, SyntaxError, OverflowError) as error:
         raise BabeError(f"{_PREFIX}{name} takes a value like {fields[name]!r}, not {text!r}") from error
 
@@ -133,6 +142,8 @@ def _check(fields: dict[str, Any]) -> None:
         for name in names.split():
             if name in fields and not (isinstance(fields[name], int | float) and holds(fields[name])):
                 raise BabeError(f"config.{name} must be {wanted}, not {fields[name]!r}")
+    if fields["train.keep_every"] % fields["train.checkpoint_every"]:
+        raise BabeError("config.train.keep_every must be a multiple of config.train.checkpoint_every")
     if fields.get("noise.sigma_min", 0) >= fields.get("noise.sigma_max", 1):
         raise BabeError("config.noise.sigma_min must be below config.noise.sigma_max")
 
@@ -146,7 +157,9 @@ def compare(saved: dict[str, Any], config: ConfigDict) -> list[str]:
     for name in sorted(old.keys() | new.keys()):
         if old.get(name) != new.get(name):
             note = f"config.{name} was {old.get(name, 'absent')!r} and is now {new.get(name, 'absent')!r}"
-            if name == "train.optimizer" or not name.startswith(("train.", "watch.", "data.path", "data.threads")):
+            if name == "train.optimizer" or not name.startswith(
+                ("train.", "watch.", "data.path", "data.threads", "prior.level")
+            ):
                 raise BabeError(f"the config does not fit the checkpoint: {note}; undo that, or use another --workdir")
             notes.append(note)
     return notes

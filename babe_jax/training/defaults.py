@@ -36,6 +36,7 @@ def base_config(**fields: Any) -> ConfigDict:
                 "ema": 0.9999,  # At step n the decay is at most n / (n + 10).
                 "checkpoint_every": 2000,
                 "keep": 3,
+                "keep_every": 0,  # The checkpoints at multiples of this are never removed.
                 "max_skipped": 20,  # Steps that are not finite are skipped, and this many in a row stop the run.
             },
             # A period of 0 turns validation or sampling off.

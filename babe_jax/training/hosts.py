@@ -74,6 +74,10 @@ def keep_cache_only_if_shared() -> None:
     compilation_cache.reset_cache()  # JAX decides only once whether to use it.
 
 
+def are_several() -> bool:
+    return jax.process_count() > 1
+
+
 def is_first() -> bool:
     """Process 0 alone reads and writes the training folder."""
     return jax.process_index() == 0

@@ -25,9 +25,14 @@ from babe_jax.training.tasks.table import find_task
 from babe_jax.training.watch import Watch
 from babe_jax.training.workdir import Workdir, claim
 
+_PROFILED_STEPS = 3
 
-def train(config: ConfigDict, workdir: Location) -> int:
-    """Train, or go on from the newest checkpoint. Returns 0 when finished, or 128 plus the signal that stopped it."""
+
+def train(config: ConfigDict, workdir: Location, profile: bool = False) -> int:
+    """Train, or go on from the newest checkpoint. Returns 0 when finished, or 128 plus the signal that stopped it.
+
+    With `profile`, a trace of a few steps after the first goes to TensorBoard's folder.
+    """
     layout(config.train)
     corpus, root = Corpus(config.data), locate(workdir)
     with contextlib.ExitStack() as stack:
@@ -39,7 +44,7 @@ def train(config: ConfigDict, workdir: Location) -> int:
         run = hosts.together(lambda: Run(config, corpus, folder, start, stack))
         try:
             with run.stop.on_signals():
-                return run.go()
+                return run.go(profile and folder is not None)
         except jax.errors.JaxRuntimeError as error:
             if "RESOURCE_EXHAUSTED" not in str(error):
                 raise
@@ -79,32 +84,43 @@ class Run:
         self.saver: Saver | None = None
         self.watch: Watch | None = None
         if workdir:
-            self.saver = stack.enter_context(contextlib.closing(Saver(workdir.root, config.train.keep)))
-            self.watch = Watch(config, workdir.local, self.step)
+            self.saver = stack.enter_context(
+                contextlib.closing(Saver(workdir.root, config.train.keep, config.train.keep_every))
+            )
+            self.watch = Watch(config, workdir.local, self.step, task.example_flop)
             stack.callback(self._close_watch)
 
-    def go(self) -> int:
+    def go(self, profile: bool) -> int:
         train, watch = self.config.train, self.config.watch
         hosts.say(f"training on {jax.device_count()} x {jax.devices()[0].device_kind}; the first step compiles")
         if self.step == 0 and "init" in self.config:
             self._validate()
         periods = [period for period in (train.checkpoint_every, watch.validate_every, watch.sample_every) if period]
         while self.step < train.steps:
-            self._advance(min(train.steps, *((self.step // period + 1) * period for period in periods)))
+            end = min(train.steps, *((self.step // period + 1) * period for period in periods)) if self.step else 1
+            if profile and self.workdir and self.step > self.start.step:
+                with jax.profiler.trace(self.workdir.local / "tensorboard"):
+                    self._advance(min(end, self.step + _PROFILED_STEPS))
+                profile = False
+            else:
+                self._advance(self.step + 1 if profile else end)
             if self.halted or self.skipped_in_a_row >= train.max_skipped:
                 break
             # Weights that have just failed must not push good checkpoints out.
             overdue = self.step // train.checkpoint_every > self.saved_step // train.checkpoint_every
             if overdue and not self.skipped_in_a_row:
                 self._save()
-            if self._due(watch.validate_every):
+            if self._due(watch.validate_every, first=True):
                 self._validate()
-            if self._due(watch.sample_every):
+            if self._due(watch.sample_every, first=True):
                 self._sample()
         return self._finish()
 
-    def _due(self, period: int) -> bool:
-        return period > 0 and (self.step % period == 0 or self.step == self.config.train.steps)
+    def _due(self, period: int, first: bool = False) -> bool:
+        """With `first`, also after the first step, so that a fault shows at once."""
+        return period > 0 and (
+            self.step % period == 0 or self.step == self.config.train.steps or (first and self.step == 1)
+        )
 
     def _advance(self, end: int) -> None:
         """Run up to step `end`. Each outcome is read one step late, so that the devices never wait for the host."""
@@ -156,10 +172,16 @@ class Run:
 
     def _sample(self) -> None:
         # Every process samples, or the others would time out waiting for the first.
-        for name, clip in self.task.samples(jax.device_get(self.state.ema)).items():
-            if self.watch:
-                with self.stop.on_errors():
+        weights = jax.device_get(self.state.ema)
+        tracks = self.corpus.splits.validation or self.corpus.splits.training
+        restored, scores = self.task.restorations(weights, self.corpus, tracks)
+        clips = self.task.samples(weights) | restored
+        if self.watch:
+            with self.stop.on_errors():
+                for name, clip in clips.items():
                     self.watch.journal.audio(self.step, name, clip, self.task.sample_rate)
+                if scores:
+                    self.watch.journal.scalars(self.step, scores)
 
     def _save(self) -> None:
         if self.step > self.saved_step and self.saver:

@@ -25,6 +25,11 @@ def starting_point(config: ConfigDict, corpus: Corpus, workdir: Location) -> Che
         checkpoint = Checkpoint(0, 0, {}, "", model.settings, arrays)
     else:
         notes = compare(checkpoint.config, config)
+        if "prior" in checkpoint.config and config.prior.get("level", 0) not in (
+            0,
+            checkpoint.config["prior"].get("level"),
+        ):
+            checkpoint.settings["prior"]["level"] = config.prior.level  # Only restoring uses it.
         if checkpoint.corpus != corpus.digest:
             if (path := checkpoint.config["data"]["path"]) != config.data.path:
                 raise BabeError(f"{workdir} was trained on other audio, at {path}; use another --workdir")

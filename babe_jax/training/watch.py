@@ -17,8 +17,8 @@ _BAR = "{percentage:3.0f}%|{bar}| step {n_fmt}/{total_fmt}, {remaining} left{pos
 
 
 class Watch:
-    def __init__(self, config: ConfigDict, workdir: Path, step: int) -> None:
-        self.journal = Journal(workdir, step)
+    def __init__(self, config: ConfigDict, workdir: Path, step: int, example_flop: float | None) -> None:
+        self.journal, self._example_flop = Journal(workdir, step), example_flop
         self._train, self._first = config.train, step
         self._outcomes: list[Outcome] = []
         self._since = (step, time.monotonic())
@@ -58,6 +58,8 @@ class Watch:
             "train/skipped_steps": skipped,
             "train/broken_files": broken,
         }
+        if self._example_flop:
+            values["train/flop_per_second"] = self._example_flop * values["train/examples_per_second"]
         if outcomes := self._outcomes:
             names = outcomes[0].scalars
             values |= summarise("train", {n: np.concatenate([o.scalars[n] for o in outcomes]) for n in names})

@@ -61,7 +61,7 @@ def test_one_file_with_a_report(babe):
         assert (sound.format, sound.subtype, sound.title) == ("FLAC", "PCM_24", "Träumerei")
         np.testing.assert_allclose(sound.read(), expected.audio, atol=1e-6)
     figures = json.loads(Path("new/a.json").read_text())
-    assert (figures["version"], figures["seed"], figures["prior"]) == (1, 3, "stand-in")
+    assert (figures["version"], figures["seed"], figures["prior"]) == (1, 3, "music")
     gains = np.interp([300, 3000], figures["response"]["hz"], figures["response"]["db"])
     assert gains[0] > -1 and gains[1] < -30
     before, after = np.split(np.asarray(Image.open("new/a.png"), float), 2)
@@ -210,7 +210,7 @@ def test_an_unforeseen_failure_costs_only_its_own_file(babe, monkeypatch):
 
 
 def test_a_failure_in_the_report_does_not_lose_the_audio(babe, monkeypatch):
-    monkeypatch.setattr(one_file, "write_reports", lambda *_: 1 / 0)
+    monkeypatch.setattr(one_file, "report_files", lambda *_: 1 / 0)
     assert babe("restore", save("a.wav"), "-o", "out", "--report")[0] == 1
     assert names("out") == ["a.wav"]
 

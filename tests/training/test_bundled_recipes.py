@@ -22,6 +22,7 @@ BRIEF = ["train.steps=30", "train.batch=1", "train.warmup_steps=1", "train.optim
 BRIEF += ["watch.validate_every=0", "watch.log_every=15", "data.measured_clips=2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 def test_a_short_run_moves_the_weights_and_exports_them(tmp_path, name):
     for split in ("train", "validation"):
@@ -32,3 +33,16 @@ def test_a_short_run_moves_the_weights_and_exports_them(tmp_path, name):
     model = load_prior(tmp_path / "run") if name == "music" else load_estimator(tmp_path / "run/damage.safetensors")
     # The heads start at zero, and a step with a gradient that is not finite is skipped.
     assert all(np.isfinite(leaf).all() and np.any(leaf) for leaf in jax.tree.leaves(model.weights))
+
+
+@pytest.mark.slow
+def test_the_large_music_prior_takes_a_step(tmp_path):
+    flags = [
+        f"data.path={ROOT / 'tests/quality/clips'}",
+        *BRIEF,
+        "train.steps=1",
+        "watch.sample_every=0",
+        "data.length=8192",
+    ]
+    assert train(load_config(ROOT / "configs/music_large.py", [f"--config.{flag}" for flag in flags]), tmp_path) == 0
+    assert sum(leaf.size for leaf in jax.tree.leaves(load_prior(tmp_path).weights)) > 2e7

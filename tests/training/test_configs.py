@@ -1,13 +1,16 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from babe_jax import BabeError
 from babe_jax.commands import cache
 from babe_jax.priors.file import settings_from_dict
 from babe_jax.priors.prior import Settings
 from babe_jax.train import main
 from babe_jax.training.config import load_config
 from babe_jax.training.cost import a100_seconds, cpu_warning, forward_flop, step_flop
+from babe_jax.training.tasks import prior
 from babe_jax.training.tasks.prior import provisional_settings
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -138,3 +141,18 @@ def test_bad_config_files_get_one_line(failure, tmp_path, source, message):
     (tmp_path / "mine.py").write_text(f"from babe_jax.training.defaults import prior_config\n{source}")
     (line,) = failure("--config=mine.py")
     assert message in line
+
+
+def test_a_flag_sets_a_field_of_the_network_that_the_config_leaves_at_its_default():
+    path = Path(__file__).parents[2] / "configs/maestro.py"
+    assert load_config(path, ["--config.prior.architecture.widths=8,8"]).prior.architecture.widths == (8, 8)
+    with pytest.raises(BabeError, match="did you mean prior.architecture.widths"):
+        load_config(path, ["--config.prior.architecture.width=8"])
+
+
+@pytest.mark.parametrize(("octaves", "warned"), [(3, True), (5, False)])
+def test_a_unet_that_cannot_hold_the_bass_gets_a_warning(octaves, warned, capsys):
+    sizes = {"octaves": octaves, "bands": 8, "widths": (8,) * octaves, "depths": (1,) * octaves}
+    network = Settings(sample_rate=8000, length=8192, architecture=sizes).build()
+    prior._warn_of_lost_bass(network, [np.sin(2 * np.pi * 220 * np.arange(8000) / 8000)])
+    assert ("under 500 Hz" in capsys.readouterr().err) == warned

@@ -57,7 +57,7 @@ def test_the_band_above_a_files_own_is_unknown():
 
 def test_the_training_noise_is_white_for_a_share_of_the_examples_and_otherwise_hides_the_highs():
     draw = jax.jit(lambda position: draw_colour(jax.random.key(1), position, np.ones((20, 1024)), RATE))
-    told, true, _ = draw(WHITE_SHARE / 2)
+    told, true = draw(WHITE_SHARE / 2)
     assert np.ptp(told) == 0 and (told == true).all()
     db = np.log(draw(0.4)[0]) / NEPERS_PER_DB
     assert db[:, 800:].mean() > db[:, 20:40].mean() + 20

@@ -11,12 +11,15 @@ import numpy as np
 import pytest
 from tensorboardX.proto.event_pb2 import Event
 
+from babe_jax import export
 from babe_jax.errors import BabeError
 from babe_jax.priors import run
 from babe_jax.priors.load import load_prior
+from babe_jax.priors.run import read_newest
 from babe_jax.training import loop
 from babe_jax.training.config import load_config
 from babe_jax.training.defaults import base_config
+from babe_jax.training.loop import train
 from babe_jax.training.step import learning_rate
 
 
@@ -234,7 +237,7 @@ def test_fine_tuning_starts_from_the_prior_at_its_level_and_resumes_without_it(t
     assert tuned.settings == start.settings
     assert 0 < np.abs(tuned.weights["taps"] - start.weights["taps"]).max() < 1e-3
     assert run.read_newest(tmp_path / "run").settings["gain"] == pytest.approx(0.063 / (0.1 / 2**0.5), rel=0.02)
-    assert [row["step"] for row in trainer.rows(tmp_path / "run", "validation/loss")] == [0, 6]
+    assert [row["step"] for row in trainer.rows(tmp_path / "run", "validation/loss")] == [0, 1, 6]
     source.unlink()
     assert loop.train(config, tmp_path / "run") == 0
 
@@ -242,3 +245,27 @@ def test_fine_tuning_starts_from_the_prior_at_its_level_and_resumes_without_it(t
 def test_the_rate_rises_holds_and_falls():
     train = base_config(train={"steps": 100, "warmup_steps": 10, "decay_share": 0.5, "learning_rate": 2.0}).train
     assert [learning_rate(train, step) for step in (0, 9, 50, 75, 99)] == pytest.approx([0.2, 2, 2, 1, 0.04])
+
+
+def test_the_first_step_is_validated_and_restores_the_same_clips_as_the_later_ones(trainer, tmp_path):
+    trainer.here(tmp_path, prior__length=4096, watch__validate_every=6, watch__sample_every=6)
+    first, last = trainer.rows(tmp_path, "restoration/lsd")
+    assert [row["step"] for row in trainer.rows(tmp_path, "validation/loss")] == [first["step"], last["step"]] == [1, 6]
+    assert first["restoration/lsd_before"] == last["restoration/lsd_before"] > 0
+    assert first["restoration/lsd"] != last["restoration/lsd"] and np.isfinite(last["restoration/fre_db"])
+
+
+def test_milestones_stay_and_any_kept_checkpoint_loads_with_either_weights(trainer, tmp_path):
+    trainer.here(tmp_path, train__steps=9, train__checkpoint_every=1, train__keep=1, train__keep_every=4)
+    assert sorted(folder.name for folder in (tmp_path / "checkpoints").iterdir()) == ["4", "8", "9"]
+    arrays = read_newest(tmp_path, 4).arrays
+    for flags, name in ([], "ema"), (["--raw"], "weights"):
+        assert export.main([str(tmp_path / "checkpoints/4"), "-o", str(tmp_path / name), *flags]) == 0
+        np.testing.assert_array_equal(load_prior(tmp_path / name).weights["taps"], arrays[name]["taps"])
+    assert not np.array_equal(arrays["ema"]["taps"], load_prior(tmp_path).weights["taps"])
+
+
+def test_a_profile_is_written_and_changes_nothing(trainer, finished, tmp_path):
+    assert train(trainer.config(), tmp_path, profile=True) == 0
+    assert list((tmp_path / "tensorboard").rglob("*.xplane.pb"))
+    trainer.assert_same(tmp_path, finished)

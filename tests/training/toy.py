@@ -26,7 +26,7 @@ def install(assign=setattr):
     """Measuring the audio's spectrum would take longer than the run."""
     from babe_jax.training.tasks import prior
 
-    assign(prior, "measure_statistics", lambda clips, rate: {})
+    assign(prior, "measure_statistics", lambda clips: {})
 
 
 def get_config():

@@ -55,7 +55,7 @@ class Labels(NamedTuple):
 
 def _windows(audio: jax.Array | np.ndarray) -> jax.Array:
     """[window, frame, bin]."""
-    return jax.vmap(power_of)(audio.reshape(WINDOWS, LENGTH))
+    return jax.vmap(power_of)(jnp.reshape(audio, (WINDOWS, LENGTH)))
 
 
 def _labels(example: Damaged, observed: jax.Array, used: jax.Array | np.ndarray) -> Labels:

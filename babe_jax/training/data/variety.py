@@ -16,12 +16,9 @@ _FADE = 2048
 _EMPTY_DB, _EDGE_HZ = -100.0, 200.0
 
 
-def varied(crops: Crops, rng: np.random.Generator, amount: float = 1.0) -> np.ndarray:
-    """An augmented crop at a random speed, through an equaliser that raises as often as it lowers.
-
-    `amount` scales the range of speeds.
-    """
-    audio = _at_speed(crops, 2 ** (amount * rng.uniform(*SPEED_OCTAVES))).augmented(rng)
+def varied(crops: Crops, rng: np.random.Generator) -> np.ndarray:
+    """An augmented crop at a random speed, through an equaliser that raises as often as it lowers."""
+    audio = _at_speed(crops, 2 ** rng.uniform(*SPEED_OCTAVES)).augmented(rng)
     return _equalised(audio, crops.rate, rng)
 
 

@@ -1,6 +1,7 @@
 """What the loop asks of an objective."""
 
 import abc
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import jax
 import numpy as np
 from ml_collections import ConfigDict
 
-from babe_jax.training.data.corpus import Corpus
+from babe_jax.training.data.corpus import Corpus, Track
 from babe_jax.training.data.crops import Crops
 
 
@@ -27,6 +28,8 @@ class Task(abc.ABC):
     sample_rate: int
     length: int
     """Of the crops that `example` is given."""
+    example_flop: float | None = None
+    """The cost of training on one example, where it is known."""
 
     def __init__(self, config: ConfigDict, settings: dict[str, Any]) -> None:
         self.config, self.settings = config, settings
@@ -56,3 +59,9 @@ class Task(abc.ABC):
     def samples(self, weights: Any) -> dict[str, np.ndarray]:
         """Named mono clips at `sample_rate`, for TensorBoard."""
         return {}
+
+    def restorations(
+        self, weights: Any, corpus: Corpus, tracks: Sequence[Track]
+    ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        """Named clips that show the model at its job, and their scores."""
+        return {}, {}

@@ -4,7 +4,7 @@ The loss is EDM's, unless the network takes noise of any colour.
 """
 
 import dataclasses
-import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,14 @@ from babe_jax.errors import BabeError
 from babe_jax.music import loss as coloured
 from babe_jax.networks import Network
 from babe_jax.paper import edm
+from babe_jax.paper.unet.network import CQTUNet
 from babe_jax.priors.file import save_prior, settings_from_dict, settings_to_dict
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.prior import Prior, Settings, freeze, init_prior
 from babe_jax.priors.statistics import measure_statistics
-from babe_jax.training.cost import cpu_warning
-from babe_jax.training.data.corpus import Corpus
+from babe_jax.training import trial
+from babe_jax.training.cost import cpu_warning, step_flop
+from babe_jax.training.data.corpus import Corpus, Track
 from babe_jax.training.data.crops import Crops
 from babe_jax.training.data.variety import mixed, varied
 from babe_jax.training.hosts import say
@@ -44,6 +46,7 @@ class PriorTask(Task):
         self.prior = settings_from_dict(settings["prior"])
         self.network = _training_network(self.prior, config)
         self.sample_rate, self.length = self.network.sample_rate, self.network.length
+        self.example_flop = step_flop(self.network, 1) if isinstance(self.network, CQTUNet) else None
 
     @classmethod
     def begin(cls, config: ConfigDict, corpus: Corpus) -> Model:
@@ -62,6 +65,8 @@ class PriorTask(Task):
             say(f"warning: this network trains on {network.length} samples, not on config.data.length{advice}")
 
         clips = _clips(corpus, settings.sample_rate, config.seed)
+        if isinstance(network, CQTUNet):
+            _warn_of_lost_bass(network, clips)
         # A short file comes padded with zeros, which are no part of the data.
         rms = float(np.sqrt(np.mean([np.var(np.trim_zeros(clip)) for clip in clips])))
         gain = settings.sigma_data / rms if start else 1.0
@@ -81,9 +86,7 @@ class PriorTask(Task):
         return Model(weights, {"prior": settings_to_dict(settings), "gain": gain}, statistics)
 
     def example(self, crops: Crops, rng: np.random.Generator) -> np.ndarray:
-        # Validation keeps to the usual variety, so that runs with any amount can be compared.
-        amount = self.config.get("variety", 1.0) if crops.for_training else 1.0
-        draw = functools.partial(varied, amount=amount) if self.network.coloured else Crops.augmented
+        draw = varied if self.network.coloured else Crops.augmented
         audio, share = draw(crops, rng), self.config.get("mixed", 0) * crops.for_training
         if share and rng.random() < share:
             audio = mixed(audio, draw(crops, rng), self.sample_rate, rng)
@@ -106,10 +109,20 @@ class PriorTask(Task):
 
     def samples(self, weights: Any) -> dict[str, np.ndarray]:
         """From the same noise each time and without churn, so that samples differ only by what was learnt."""
-        settings = dataclasses.replace(self.prior, dtype=self.network.dtype, precision=self.network.precision)
         key, sigma_max = jax.random.key(self.config.seed), self.config.noise.sigma_max
-        audio = generate_audio(Prior(weights, settings), key, steps=SAMPLE_STEPS, sigma_max=sigma_max, churn=0.0)
+        audio = generate_audio(self._prior_with(weights), key, steps=SAMPLE_STEPS, sigma_max=sigma_max, churn=0.0)
         return {"generated": np.asarray(audio)}
+
+    def restorations(
+        self, weights: Any, corpus: Corpus, tracks: Sequence[Track]
+    ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        if self.prior.length < trial.SHORTEST:
+            return {}, {}
+        crops, rng = Crops(corpus, tracks, self.sample_rate, self.prior.length), np.random.default_rng(self.config.seed)
+        return trial.trial(self._prior_with(weights), [crops.draw(rng) for _ in range(trial.CLIPS)])
+
+    def _prior_with(self, weights: Any) -> Prior:
+        return Prior(weights, self.prior).with_settings(dtype=self.network.dtype, precision=self.network.precision)
 
 
 def provisional_settings(prior: ConfigDict) -> Settings:
@@ -129,6 +142,20 @@ def _training_network(settings: Settings, config: ConfigDict) -> Network:
     train, length = config.train, config.data.length
     network = dataclasses.replace(settings, dtype=train.dtype, precision=train.precision, remat=train.remat).build()
     return network.clone(length=length) if length and network.trains_on(length) else network
+
+
+def _warn_of_lost_bass(network: CQTUNet, clips: list[np.ndarray]) -> None:
+    """The U-Net can neither hear nor draw what lies under its lowest octave."""
+    lowest_hz, hz = (
+        network.sample_rate / 2 ** (network.octaves + 1),
+        np.fft.rfftfreq(len(clips[0]), 1 / network.sample_rate),
+    )
+    power = np.sum([np.abs(np.fft.rfft(clip)) ** 2 for clip in clips[:_PARTIALS_CLIPS]], 0)[hz > 20]
+    if (share := power[hz[hz > 20] < lowest_hz].sum() / power.sum()) > 0.1:
+        say(
+            f"warning: {share:.0%} of the audio's power lies under {lowest_hz:.0f} Hz, where the U-Net's octaves end; "
+            "raise config.prior.architecture.octaves, with a width and a depth for each"
+        )
 
 
 def _with_partials(settings: Settings, partials: str, clips: list[np.ndarray]) -> Settings:
