@@ -78,7 +78,7 @@ def project(curve: Parameters, sample_rate: float) -> Parameters:
 
 def _headroom_db(bands: jax.Array, hz: np.ndarray) -> jax.Array:
     """How far each band of [frame, band] may be raised. Music comes and goes, while rumble, hum and hiss are steady."""
-    count = max(len(bands) - 3, 1)
+    count = max(len(bands) - 2, 1)
     runs = jnp.stack([bands[i : i + count] for i in range(len(bands) - count + 1)])
     # Digital silence would make steady noise seem to swing.
     whole = runs.sum(2).min(0) > 1e-8 * bands.sum(1).mean()

@@ -112,16 +112,20 @@ def _faults(levels: Levels, grid: Grid, guarded_hz: tuple[float, float]) -> Faul
     least = np.quantile(cleaned, 0.95, axis=1).max() * 10 ** (LOUD_DB / 10) + 1e-30
     changed = np.abs(decibels((result + least) / (cleaned + least))) > MOST_CHANGE_DB
 
-    def missing(before: np.ndarray, least_db: float) -> np.ndarray:
-        """Steady noise keeps near the lowest level that the input holds for long, and is fainter than the music."""
-        steady = ndimage.grey_opening(lasting(before[..., BANDS]), frames(STEADY_SECONDS), axes=1)
-        music = before[..., BANDS] - np.minimum(2 * steady, 0.7 * loud)
-        return (music > loud * 10 ** (least_db / 10)) & (levels.result[..., BANDS] < music * 10 ** (-MOST_LOSS_DB / 10))
+    changed = spread(changed, BRIEF_SECONDS)
+    left = np.maximum(levels.result, (changed[..., None] > 0) * levels.cleaned)[..., BANDS]
 
-    lost = ndimage.binary_opening(missing(levels.source, LOUD_DB), np.ones((1, frames(BRIEF_SECONDS), 1), bool))
-    lost |= missing(levels.audio, BRIEFLY_LOUD_DB)
+    def missing(before: np.ndarray, least_db: float, most_noise: float) -> np.ndarray:
+        """Steady noise keeps near the lowest level that the input holds for long."""
+        steady = ndimage.grey_opening(lasting(before[..., BANDS]), frames(STEADY_SECONDS), axes=1)
+        music = before[..., BANDS] - np.minimum(2 * steady, most_noise)
+        return (music > loud * 10 ** (least_db / 10)) & (left < music * 10 ** (-MOST_LOSS_DB / 10))
+
+    # Hum can be louder than the music, but what the prior removes as hiss cannot be all that there is.
+    lost = ndimage.binary_opening(missing(levels.source, LOUD_DB, np.inf), np.ones((1, frames(BRIEF_SECONDS), 1), bool))
+    lost |= missing(levels.audio, BRIEFLY_LOUD_DB, 0.7 * loud)
     lost &= (np.append(0, EDGES_HZ) >= guarded_hz[0]) & (np.append(EDGES_HZ, 1e9) <= guarded_hz[1])
-    return Faults(spread(excess_db, 0.1), spread(changed, BRIEF_SECONDS), spread(lost, STEADY_SECONDS))
+    return Faults(spread(excess_db, 0.1), changed, spread(lost, STEADY_SECONDS))
 
 
 def _when(fault: np.ndarray, grid: Grid, start: float) -> str:

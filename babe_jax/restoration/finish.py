@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from scipy import ndimage
 
 from babe_jax.audio.tape import Tape
 from babe_jax.dsp.lowpass import grid_hz
@@ -79,6 +80,8 @@ def _assembled(parts: levels.Parts, equalized: bool, options: Options) -> tuple[
     """The result, its generated part, and notes on its level."""
     share = 1 if options.hiss_db is None else 1 - 10 ** (-options.hiss_db / 20)
     result = mixed((1, parts.audio), (-share, parts.noise), (1, parts.tone), (options.strength, parts.highs))
+    if parts.noise or parts.tone:
+        result = combined(_silent_where, result, parts.audio)
     level = 1.0
     if equalized and result is not parts.audio:
         # The equaliser keeps the RMS that the recording has without its noise, at any strength.
@@ -97,6 +100,12 @@ def _assembled(parts: levels.Parts, equalized: bool, options: Options) -> tuple[
     if gains:
         result, added = combined(np.multiply, result, gains), added and combined(np.multiply, added, gains)
     return result, added, said
+
+
+def _silent_where(result: np.ndarray, audio: np.ndarray) -> np.ndarray:
+    """Digital silence stays, though the frames that overlap its ends would spread into it."""
+    zeros = audio == 0
+    return result * ~ndimage.maximum_filter1d(ndimage.minimum_filter1d(zeros, 65), 65) if zeros.sum() > 64 else result
 
 
 def _findings(

@@ -26,7 +26,7 @@ def noise_removed(levels: Levels, options: Options) -> list[Repair]:
         np.minimum(decibels(before / after), np.inf if options.hiss_db is None else options.hiss_db).round(1).tolist()
     )
     repairs = []
-    rumble = (levels.audio - levels.cleaned)[..., 0].mean() / (levels.cleaned[..., BANDS].sum(2).mean() + 1e-30)
+    rumble = max((levels.audio - levels.cleaned)[..., 0].mean(), 0) / (levels.cleaned[..., BANDS].sum(2).mean() + 1e-30)
     if options.allows("rumble") and decibels(rumble) > _AUDIBLE_RUMBLE_DB:
         repairs.append(Repair("rumble", f"removed rumble, by {fall[0]:.0f} dB", {"removed_db": fall[0]}))
     if options.allows("hiss") or options.denoiser:

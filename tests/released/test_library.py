@@ -13,6 +13,7 @@ from babe_jax.priors.denoiser import load_denoiser
 from tests.measures import relative_error
 from tests.released import program
 from tests.released.program import LENGTH, RATE, STORED
+from tests.standin import piano
 
 
 def test_every_name_is_still_public():
@@ -66,3 +67,11 @@ def test_restore_audio_takes_its_keywords(facts):
     assert all(hasattr(findings, name) for name in facts["findings"])
     assert (findings.prior, findings.preset) == ("compact.safetensors", "fast")
     assert findings.cutoff_hz == pytest.approx(1000, rel=0.01) and findings.hz.shape == findings.response_db.shape
+
+
+def test_an_estimator_file_of_version_1_opens_whole_and_finds_a_lowpass():
+    prior = babe_jax.load_prior("piano", estimator=STORED / "estimator_1.safetensors")
+    tensors = jax.device_get(flatten_dict(prior.estimator.weights, sep="/"))
+    np.testing.assert_equal(tensors, safetensors.numpy.load_file(STORED / "estimator_1.safetensors"))
+    hz, response, _ = babe_jax.estimate_filter(prior, piano())
+    assert response[hz < 700].min() > 0.7 and response[hz > 4000].max() < 0.2

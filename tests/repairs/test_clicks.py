@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from babe_jax.music.simulator import record_noise
 from babe_jax.repairs import clicks
 from tests.measures import level_db
 from tests.noise.signals import RATE, beneath, tape_of, white
-from tests.repairs.faults import DULL, MUSIC, left_db, repair, snare, untouched, wood_block
+from tests.repairs.faults import DULL, MUSIC, TIME, left_db, repair, snare, untouched, wood_block
 
 CRACKLE = beneath(record_noise.crackle(np.random.default_rng(0), len(MUSIC), RATE), 22)
 CLICKS = beneath(record_noise.clicks(np.random.default_rng(0), len(MUSIC), RATE, per_second=3), 22)
@@ -51,3 +52,16 @@ def test_the_drops_of_rain_stay():
     rng = np.random.default_rng(0)
     drops = record_noise.clicks(rng, len(MUSIC), RATE, per_second=40)
     assert untouched("clicks", beneath(drops, 3) + white(len(MUSIC), 6))
+
+
+@pytest.mark.parametrize("hz", [90, 140, 220])
+def test_the_pulses_of_a_voice_are_not_clicks(hz):
+    turns = np.cumsum(hz * (1 + 0.01 * np.sin(2 * np.pi * 5 * TIME))) / RATE
+    pulses, syllables = np.diff(np.floor(turns), prepend=0), 1.2 + np.sin(2 * np.pi * 2 * TIME)
+    voice = beneath(signal.lfilter([1], [1, -1.85, 0.93], pulses - pulses.mean()) * syllables, 0) + white(len(TIME), 50)
+    assert untouched("clicks", voice)
+    assert np.mean(clicks.find_clicks(20 * voice[: 40 * 2048], RATE)[2048:-2048] ** 2) < 1e-4
+
+
+def test_the_samples_between_clicks_are_kept():
+    assert np.mean(repair("clicks", MUSIC + CLICKS)[1] == MUSIC + CLICKS) > 0.9

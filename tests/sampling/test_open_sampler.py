@@ -23,7 +23,9 @@ def steered(step_sizes=(1000.0, 10.0), start=None, sigmas=SIGMAS):
 
 
 def test_the_defaults_spelt_out_give_the_default_result():
-    assert relative_error(steered().audio, sample(PRIOR, PASSED, KEY, steps=4).audio) < 1e-2
+    """Few steps of the fit, since it oscillates, and would amplify the rounding of the noise levels."""
+    spelt = sample(PRIOR, PASSED, KEY, step_sizes=(1000, 10), start_lowpass=fit.start(), sigmas=SIGMAS, fit_steps=2)
+    assert relative_error(spelt.audio, sample(PRIOR, PASSED, KEY, steps=4, fit_steps=2).audio) < 1e-3
 
 
 def test_each_step_size_moves_only_its_own_row_and_the_start_sets_the_number_of_breakpoints():
@@ -37,7 +39,9 @@ def test_the_trajectory_holds_each_steps_first_evaluation():
     sigma, noisy, denoised, cost = out.trajectory
     assert noisy.shape == (4, LENGTH) and (sigma >= SIGMAS[:-1]).all() and (np.diff(sigma) < 0).all()
     assert relative_error(denoised[1], denoiser(noisy[1], sigma[1])) < 1e-4
-    assert cost[1] == pytest.approx(fit.cost(out.trace[1], fit.summarise(denoised[1], PASSED), RATE), rel=1e-3)
+    assert float(cost[1]) == pytest.approx(
+        float(fit.cost(out.trace[1], fit.summarise(denoised[1], PASSED), RATE)), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
