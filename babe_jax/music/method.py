@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from babe_jax.dsp.spectrogram import power, smooth, synthesise
+from babe_jax.dsp.spectrogram import analyse, power, smooth, synthesise
 from babe_jax.music import sampler
 from babe_jax.music.estimator import reading
 from babe_jax.music.estimator.summary import Summary
-from babe_jax.music.grid import HZ, WINDOW
+from babe_jax.music.grid import HOP, HZ, WINDOW
 from babe_jax.recording.devices import map_blocks
 from babe_jax.recording.findings import Section
 from babe_jax.recording.method import NOISE, Changes
@@ -19,6 +19,7 @@ from babe_jax.recording.stretch import Blocks, Stretch
 
 _LOWEST_NOTES_HZ = (25, 50)
 """The equaliser's bass fades in between these."""
+_SEAM_SHARE = 0.003
 
 
 class _Task(NamedTuple):
@@ -69,19 +70,32 @@ class MusicMethod:
             np.array(self.blind and not section.full_band),
             np.array(self.fills_dips and section.noisy),
         )
-        results = map_blocks(_changes, self.models, ((y, white, task) for y, white in stretch.blocks()))
+        ends = (np.float32(np.subtract([stretch.span.start, stretch.span.stop], start)) for start in stretch.starts for _ in stretch.rows)
+        blocks = ((*block, own, task) for block, own in zip(stretch.blocks(), ends, strict=True))
+        results = map_blocks(_changes, self.models, blocks)
         kept = np.asarray(self.extends | (np.arange(3) == NOISE), np.float32)[:, None]
         return Changes(section, stretch.joined(kept * each for each in results))
 
 
-def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, task: _Task) -> jax.Array:
+def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.Array, task: _Task) -> jax.Array:
+    """`ends` are the samples at which the recording or its section begins and ends."""
     local = reading.local(models.estimator, y, task.summary)
     tone = task.colour * jnp.where(task.fills_dips, local.dips, 1)
-    damage = sampler.Damage(task.lowpass, tone, local.noise, task.absent | (task.fills_holes & local.holes))
+    # What is steady is never raised as bass.
+    steady = (task.colour < 0.7) * task.summary.power * jnp.exp(task.summary.floor)
+    noise = jnp.maximum(local.noise, steady) + _seams(y, ends)
+    damage = sampler.Damage(task.lowpass, tone, noise, task.absent | (task.fills_holes & local.holes))
     found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))
     gains = _bass_limit(power(found.drawn).mean(0), task)
     found = found._replace(mean=gains * found.mean, drawn=gains * found.drawn)
     return jnp.stack([synthesise(each, len(y)) for each in sampler.changes(found, damage, task.removed)])
+
+
+def _seams(y: jax.Array, ends: jax.Array) -> jax.Array:
+    """[frame, 1]: noise in the frames that hold an end, where the cut spreads over bins that the lowpass had emptied."""
+    level = power(analyse(y, WINDOW)).mean(1, keepdims=True)
+    distance = jnp.abs((np.arange(len(level))[:, None] + 0.5) * HOP - ends).min(1, keepdims=True)
+    return _SEAM_SHARE * level * (distance < WINDOW // 2)
 
 
 def _bass_limit(restored: jax.Array, task: _Task) -> jax.Array:

@@ -18,7 +18,7 @@ JOIN_SECONDS = 0.1
 _GRID = 512
 """Blocks lie a multiple of this apart, so that a network's frames line up from one to the next."""
 _OVERLAP_SECONDS = 0.7
-_MIRRORED, _NOISE_CHUNK = 4096, 1 << 16
+_FADE, _NOISE_CHUNK = 512, 1 << 16
 
 
 class Blocks(NamedTuple):
@@ -46,6 +46,7 @@ class Stretch:
     seed: int
     length: int
     """Of a block."""
+    margin: int
     span: range
     """What the method is shown: the section, and its crossfades with its neighbours."""
     rise: float
@@ -61,11 +62,14 @@ class Stretch:
         return self.gain * self.signals.gain
 
     def read(self, start: int) -> np.ndarray:
-        """[row, time]. Beyond the span, its mirror image fades out, so that an abrupt end is no click."""
+        """[row, time]. An abrupt end would be a click, so the span fades out, or its mirror image does in the margin."""
         first, stop = max(start, self.span.start), min(start + self.length, self.span.stop)
         inside = self.signals.tape.read(first, stop)[self.rows]
         beyond = first - start, start + self.length - stop
-        mirrored = [min(each, _MIRRORED) for each in beyond]
+        mirrored = [min(each, 2 * self.margin) for each in beyond]
+        if not self.margin:
+            position = np.arange(first, stop)
+            inside *= fade_in(np.minimum(position - self.span.start, self.span.stop - 1 - position), _FADE)
         block = np.pad(inside, ((0, 0), mirrored), "reflect", reflect_type="odd")
         for side, count in zip((block, block[:, ::-1]), mirrored, strict=True):
             side[:, :count] *= fade_in(np.arange(count), max(count, 1))
@@ -128,7 +132,7 @@ def stretch_of(
     rows = [row for row, channel in enumerate(signals.distinct) if channel in section.channels]
     gain = form.level / (section.level * signals.gain)
     return Stretch(
-        section.on_grid(grid_hz(rate)), signals, rows, gain, seed, form.length, span, rise, fall, every, starts
+        section.on_grid(grid_hz(rate)), signals, rows, gain, seed, form.length, form.margin, span, rise, fall, every, starts
     )
 
 

@@ -139,6 +139,7 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     hz, bins = grid_hz(SAMPLE_RATE), np.arange(BINS)
     first, end = reading.music_band(np.where(source_rate / 2 < HZ, 30, found.absent))
     response = ndimage.median_filter(reading.lowpass_of(found), 5, mode="nearest")
+    response[end:] = np.minimum.accumulate(response[end:])
     cutoff_hz, musical = min(cutoff_of(HZ, response), float(HZ[end])), HZ[end] > _LEAST_MUSIC_HZ
     # A prior of a low rate has nothing to add to music that nearly fills its band.
     narrow = prior.settings.sample_rate < SAMPLE_RATE and cutoff_hz > TOP_SHARE * prior.settings.sample_rate / 2
@@ -150,7 +151,8 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     share = 1.0 if options.equalize else by_default * np.clip(found.record, 0, 1)
     colour = np.interp(hz, HZ, reading.colour_of(found) ** share)
     absent = ((bins >= end) & (full_band <= 0.5)) | ((bins < first) & (share * np.interp(HZ, hz, 1 - colour) > 0.5))
-    weights = (bins < end) * (bins > end // 2) / (HZ + 1000)
+    top = min(end, np.sum(response > 0.03))
+    weights = (bins < top) * (bins > top // 2) / (HZ + 1000)
     return Section(
         start=0.0,
         end=0.0,

@@ -78,7 +78,7 @@ def test_joins_are_like_everywhere_else(preset):
 
 def test_the_measure_notices_a_crossfade_of_unrelated_highs(monkeypatch):
     def unrelated(self, start):
-        return np.random.default_rng(start).standard_normal((1, self.length), np.float32)
+        return np.random.default_rng(abs(start)).standard_normal((1, self.length), np.float32)
 
     monkeypatch.setattr(stretch.Stretch, "white", unrelated)
     audio = restore_audio(looped(13, 20), RATE, prior=PRIOR, cutoff_hz=CUTOFF_HZ).audio

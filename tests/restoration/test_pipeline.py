@@ -13,7 +13,7 @@ def test_a_given_cutoff_leaves_no_ridge_where_the_recording_still_has_content():
 
 
 def test_a_recording_too_short_to_measure_its_noise_says_so():
-    assert "too short" in restore_audio(piano()[:2000], RATE, prior=PRIOR, denoise="on").findings.notes[0]
+    assert "shorter than 0.3 s" in restore_audio(piano()[:2000], RATE, prior=PRIOR, denoise="on").findings.notes[0]
 
 
 @pytest.mark.parametrize("prior", [PRIOR, "music"], ids=["by the filter", "by the prior"])

@@ -14,8 +14,8 @@ from babe_jax.music.grid import WINDOW, Map
 HOP = WINDOW // 2
 LENGTH = 96 * HOP
 """Of a window: 2.2 s."""
-FAINTEST = 1e-15
-"""About the rounding of a float32 FFT."""
+FAINTEST = 1e-12
+"""A floor under every spectrum, so that float32's rounding does not move the estimate."""
 _PAUSE = 0.01
 """A window with this share of the loud ones' power counts for half."""
 
