@@ -70,7 +70,11 @@ class MusicMethod:
             np.array(self.blind and not section.full_band),
             np.array(self.fills_dips and section.noisy),
         )
-        ends = (np.float32(np.subtract([stretch.span.start, stretch.span.stop], start)) for start in stretch.starts for _ in stretch.rows)
+        ends = (
+            np.float32(np.subtract([stretch.span.start, stretch.span.stop], start))
+            for start in stretch.starts
+            for _ in stretch.rows
+        )
         blocks = ((*block, own, task) for block, own in zip(stretch.blocks(), ends, strict=True))
         results = map_blocks(_changes, self.models, blocks)
         kept = np.asarray(self.extends | (np.arange(3) == NOISE), np.float32)[:, None]
@@ -92,7 +96,7 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
 
 
 def _seams(y: jax.Array, ends: jax.Array) -> jax.Array:
-    """[frame, 1]: noise in the frames that hold an end, where the cut spreads over bins that the lowpass had emptied."""
+    """[frame, 1]: noise in the frames that hold an end, where the cut spreads into bins that the lowpass emptied."""
     level = power(analyse(y, WINDOW)).mean(1, keepdims=True)
     distance = jnp.abs((np.arange(len(level))[:, None] + 0.5) * HOP - ends).min(1, keepdims=True)
     return _SEAM_SHARE * level * (distance < WINDOW // 2)

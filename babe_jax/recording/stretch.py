@@ -62,7 +62,7 @@ class Stretch:
         return self.gain * self.signals.gain
 
     def read(self, start: int) -> np.ndarray:
-        """[row, time]. An abrupt end would be a click, so the span fades out, or its mirror image does in the margin."""
+        """[row, time]. An abrupt end would click, so the span fades out, or its mirror image does in the margin."""
         first, stop = max(start, self.span.start), min(start + self.length, self.span.stop)
         inside = self.signals.tape.read(first, stop)[self.rows]
         beyond = first - start, start + self.length - stop
@@ -132,7 +132,18 @@ def stretch_of(
     rows = [row for row, channel in enumerate(signals.distinct) if channel in section.channels]
     gain = form.level / (section.level * signals.gain)
     return Stretch(
-        section.on_grid(grid_hz(rate)), signals, rows, gain, seed, form.length, form.margin, span, rise, fall, every, starts
+        section.on_grid(grid_hz(rate)),
+        signals,
+        rows,
+        gain,
+        seed,
+        form.length,
+        form.margin,
+        span,
+        rise,
+        fall,
+        every,
+        starts,
     )
 
 

@@ -19,7 +19,7 @@ from babe_jax.music.simulator.signals import (
     magnitudes,
 )
 
-KINDS = {"intact": 0.12, "unusual": 0.05, "restored": 0.04, "real": 0.06, "digital": 0.27, "tape": 0.16, "disc": 0.3}
+KINDS = {"intact": 0.16, "unusual": 0.05, "restored": 0.06, "real": 0.05, "digital": 0.23, "tape": 0.19, "disc": 0.26}
 """Their shares of the examples."""
 _TRANSPARENT_KILOBITS = 48
 

@@ -74,7 +74,7 @@ def regenerated(rng: Rng, music: np.ndarray) -> np.ndarray:
     spectra = analyse(np.pad(music, 2048, "wrap"), 2048)
     power = ndimage.uniform_filter(power_of(spectra), (rng.integers(2, 8), rng.integers(1, 14))).clip(0)
     octaves = np.log2(np.maximum(np.fft.rfftfreq(2048, 1 / RATE) / geometric(rng, 2000, 8000), 1))
-    gains = magnitudes(rng.uniform(-5, 2) * np.minimum(3 * octaves, 1) + rng.uniform(-3, 2) * octaves)
+    gains = magnitudes(rng.uniform(-12, 2) * np.minimum(2 * octaves, 1) + rng.uniform(-3, 2) * octaves)
     noise = analyse(rng.standard_normal(len(music) + 4096, np.float32), 2048)
     highs = noise * np.sqrt(power / (power_of(noise) + 0.1)) * gains.astype(np.float32)
     return synthesise(np.where(octaves > 0, highs, spectra))[2048:][: len(music)]
