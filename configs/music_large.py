@@ -2,7 +2,7 @@
 
 python -m babe_jax.train --config=configs/music_large.py --config.data.path=FOLDER
 
-Only one step of it has been run, at a small batch. docs/training.md has its estimated cost.
+It has not been trained, and its cost has not been measured.
 """
 
 from ml_collections import ConfigDict

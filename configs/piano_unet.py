@@ -1,8 +1,8 @@
-"""The bundled piano-unet prior: the paper's CQT U-Net at a small size, on the piano prior's clips.
+"""The paper's CQT U-Net at a size for a CPU, on the clips that experiments.piano_prior.render writes.
 
 JAX_NUM_CPU_DEVICES=2 python -m babe_jax.train --config=configs/piano_unet.py
 
-Its model card, babe_jax/priors/bundled/piano-unet.md, has the compute and the validation figures.
+It has not been run to its end, and no weights of it are bundled.
 """
 
 from ml_collections import ConfigDict

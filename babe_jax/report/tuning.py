@@ -1,6 +1,10 @@
 """How far a recording is from A = 440 Hz, which hints at a wrong speed."""
 
+import contextlib
+
+import filelock
 import numpy as np
+import platformdirs
 
 from babe_jax.audio.tape import Tape
 from babe_jax.recording import blocks
@@ -11,6 +15,15 @@ _LEAST_AGREEMENT = 0.1
 
 def tuning_cents(tape: Tape) -> int | None:
     """From -50 to 50, so a whole semitone goes unseen. None if the partials agree on no tuning."""
+    # Two processes that fill Numba's cache at once leave entries on which every later call of librosa crashes.
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, RuntimeError):
+            folder = platformdirs.user_cache_path("babe_jax", appauthor=False, ensure_exists=True)
+            stack.enter_context(filelock.FileLock(folder / "librosa.lock", timeout=300))
+        return _measured(tape)
+
+
+def _measured(tape: Tape) -> int | None:
     try:
         import librosa  # It takes seconds to import.
     except ImportError:  # Its Numba comes late to each new Python.

@@ -9,7 +9,7 @@ import soundfile
 import soxr
 
 from experiments import restore_profile, restore_speed
-from experiments.benchmark import clips, run, scoring
+from experiments.benchmark import clips, records, run, scoring
 from experiments.benchmark.cases import make_cases
 from experiments.benchmark.damage import DAMAGES, RATE
 from tests.evaluation import signals
@@ -124,3 +124,16 @@ def test_the_profile_names_the_costly_stages_and_its_shares_add_up(capsys, monke
     shares = [int(share) for share in re.findall(r"(\d+)% *\|", table)]
     assert "regenerate" in table and abs(sum(shares) - 100) <= len(shares) / 2
     assert 1 < float(re.search(r"([\d.]+) GFLOP and", table)[1]) < 100
+
+
+def test_real_records_reach_the_listener_at_one_level_in_passages(tmp_path):
+    for name, gain in ("soft", 0.01), ("loud", 0.2):
+        signals.write(tmp_path / f"{name}.wav", gain * np.random.default_rng(0).standard_normal(70 * 8000), 8000)
+    heard = []
+
+    def listen(passage):
+        heard.append((len(passage), round(float(passage.std() / records.RMS), 3)))
+        return len(heard), 7.0
+
+    text = records.table({path.stem: path for path in tmp_path.glob("*.wav")}, ["input"], tmp_path / "out", listen)
+    assert heard == 6 * [(160000, 1)] and "3.50 [2.00, 5.00]" in text and "7.00 [7.00, 7.00]" in text

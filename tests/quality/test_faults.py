@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import soxr
+from scipy import signal
 
 from babe_jax.music.simulator.transfers import _start, _through
 from tests.measures import band
@@ -124,3 +126,50 @@ def test_what_lies_between_a_codecs_holes_is_not_raised():
 
 def test_an_mp3_of_an_old_recording_comes_back_like_the_recording():
     assert gap_db(restore(mp3(old("strings"), 48))[0], control("strings")) < 3
+
+
+def test_a_tapes_dips_are_filled():
+    music, lift = lowpassed(clip("strings"), 2800), np.zeros(len(TIME))
+    for start in range(30000, len(TIME) - 30000, 37000):
+        lift[start : start + 4400] = signal.windows.tukey(4400, 0.5)
+    dipped = old("strings") + lift * (0.25 * lowpassed(music, 2000, 1) - music)
+    restored, _ = restore(dipped)
+    deepest = lift == 1
+    assert level_db(dipped * deepest) < level_db(old("strings") * deepest) - 10
+    assert abs(level_db(restored * deepest) - level_db(control("strings") * deepest)) < 3
+
+
+def test_treble_that_comes_and_goes_with_the_reel_gets_no_worse():
+    bright, dull, turn = lowpassed(clip("strings"), 7000), lowpassed(clip("strings"), 2500, 1), np.sin(7 * TIME)
+    swaying = bright + (dull - bright) * (1 + turn) / 2 + hiss(len(TIME), 40)
+
+    def swing_db(audio):
+        treble, truth = (band(each, 4000, 7000, RATE) for each in (audio, clip("strings")))
+        up, down = (level_db(treble * part) - level_db(truth * part) for part in (turn < -0.8, turn > 0.8))
+        return up - down
+
+    assert swing_db(swaying) > 8 and swing_db(restore(swaying)[0]) < swing_db(swaying) + 1
+
+
+def test_a_crude_resamplers_images_are_replaced():
+    rough = np.repeat(soxr.resample(clip("strings"), RATE, RATE // 5), 5)[: len(TIME)]
+    images, restored = band(rough, 4600, 16000, RATE), restore(rough)[0]
+    assert abs(restored @ images) < 10 ** (-12 / 20) * (images @ images)
+    assert (thirds_db(restored) - thirds_db(clip("strings"))).max() < 8
+
+
+def test_a_mobile_phones_buzz_is_lowered():
+    pulses = (TIME * 216.7 % 1 < 1 / 8) * (TIME % 1.5 > 1)
+    buzz = beneath(band(pulses, 400, 9000, RATE), 24)
+    left, above = restore(old("piano") + buzz)[0] - control("piano"), band(buzz, 2000, 9000, RATE)
+    assert abs(left @ above) < 10 ** (-6 / 20) * (above @ above)
+
+
+def test_digital_silence_says_nothing_about_the_filter():
+    halves = [half * signal.windows.tukey(len(half), 0.01) for half in np.split(lowpassed(clip("strings"), 3300, 4), 2)]
+    whole, parted = (restore(np.concatenate([halves[0], np.zeros(gap), halves[1]]))[0] for gap in (0, RATE))
+    assert gap_db(np.delete(parted, np.s_[len(halves[0]) : len(halves[0]) + RATE]), whole) < 3
+
+
+def test_what_has_been_restored_needs_no_more():
+    assert gap_db(restore(control("strings"))[0], control("strings")) < 2
