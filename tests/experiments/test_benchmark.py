@@ -122,7 +122,7 @@ def test_the_profile_names_the_costly_stages_and_its_shares_add_up(capsys, monke
     assert restore_profile.main(["--seconds", "3"]) == 0
     table = capsys.readouterr().out
     shares = [int(share) for share in re.findall(r"(\d+)% *\|", table)]
-    assert "regenerate" in table and abs(sum(shares) - 100) <= len(shares) / 2
+    assert "extend" in table and abs(sum(shares) - 100) <= len(shares) / 2
     assert 1 < float(re.search(r"([\d.]+) GFLOP and", table)[1]) < 100
 
 

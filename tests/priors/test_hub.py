@@ -19,7 +19,7 @@ PUBLISHED_FILES = (
     "MAESTRO_22k_8s-850000.pt",
     "COCOChorales_strings_16k_11s-190000.pt",
     "COCOChorales_woodwind_16k_11s-390000.pt",
-    "COCOChorales_brass_16k_11s-390000.pt",
+    "COCOChorales_brass_22k_8s-390000.pt",
 )
 CLIENT = """
 import json, sys
@@ -89,7 +89,7 @@ def fetch(server, tmp_path):
 
 
 def test_the_published_priors_are_downloaded_by_name(server, fetch):
-    assert fetch("babe-piano", "babe-strings", "babe-woodwind", "babe-brass") == [0.1, 0.13, 0.1, 0.1]
+    assert fetch("babe-piano", "babe-strings", "babe-woodwind", "babe-brass") == [0.1, 0.13, 0.13, 0.13]
     assert server[1][0].endswith(PUBLISHED_FILES[0])
 
 

@@ -22,7 +22,7 @@ SMOKE = f"--config={CONFIGS / 'smoke.py'}"
 def failure(tmp_path, monkeypatch, capsys):
     """Run the command in an empty folder, and return the lines of its refusal."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cache, "enable_compilation_cache", lambda: None)
+    monkeypatch.setattr(cache, "enable_compilation_cache", lambda _: None)
 
     def run(*arguments):
         assert main(arguments) == 1

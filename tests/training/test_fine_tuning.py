@@ -29,7 +29,7 @@ def test_partials_are_measured(stretch, name):
 def test_the_bundled_prior_keeps_its_weights_under_other_combs(music, monkeypatch):
     start = load_prior("piano")
     monkeypatch.setattr(prior_task, "load_prior", {"piano": start}.get)
-    monkeypatch.setattr(prior_task, "measure_statistics", lambda clips, rate: {})
+    monkeypatch.setattr(prior_task, "measure_statistics", lambda clips: {})
     monkeypatch.setattr(prior_task, "measure_partials", lambda clips, rate: "harmonic")
     for partials, stretch in [("measure", 0), ("stretched", 1)]:
         flags = [f"--config.data.path={music}", f"--config.partials={partials}", "--config.data.measured_clips=2"]
@@ -43,7 +43,7 @@ def test_the_bundled_prior_keeps_its_weights_under_other_combs(music, monkeypatc
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*lacks some settings")
 def test_a_run_begins_from_the_authors_checkpoint(reference, music, monkeypatch):
-    monkeypatch.setattr(prior_task, "measure_statistics", lambda clips, rate: {})
+    monkeypatch.setattr(prior_task, "measure_statistics", lambda clips: {})
     flags = [f"--config.init={reference / 'prior_small.pt'}", f"--config.data.path={music}"]
     config = load_config(CONFIGS / "finetune_unet.py", [*flags, "--config.train.dtype=bfloat16"])
     start, model = load_prior(config.init), prior_task.PriorTask.begin(config, Corpus(config.data))

@@ -93,7 +93,10 @@ def test_a_run_of_such_steps_stops_and_keeps_the_last_good_checkpoint(trainer, f
 
 
 def test_data_that_vanishes_saves_before_it_stops(trainer, copy, monkeypatch):
-    spoil(monkeypatch, {9}, lambda batch: BabeError("the share is gone"))
+    def vanish(batch):
+        raise BabeError("the share is gone")
+
+    spoil(monkeypatch, {9}, vanish)
     with pytest.raises(BabeError, match="the share is gone"):
         trainer.here(copy, train__steps=100)
     assert run.read_newest(copy).step == 8

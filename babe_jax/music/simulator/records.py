@@ -23,7 +23,9 @@ def surface_of(rng: Rng, record: np.ndarray) -> np.ndarray:
     spectra = analyse(np.pad(record, _SIZE, "wrap"), _SIZE)
     local = ndimage.uniform_filter(power_of(spectra), (5, 3)).clip(0)
     floor = 1.5 * np.sort(local[::4], 0)[len(local) // 27] + 1e-20
-    floor = np.minimum(floor, 2 * ndimage.median_filter(floor, 9))
+    # A held note has a floor of its own.
+    around = ndimage.median_filter(floor, 31)
+    floor = np.where(floor > 2 * around, around, floor)
     # A shift by a multiple of four bins keeps the phases of overlapping frames consistent.
     first, last = (4 * round(hz * _SIZE / RATE / 4) for hz in (NOISE_HZ, _WIDEST_HZ))
     width = int(np.argmax(np.append(floor[first:last], 0) < 3e-3 * floor[first])) // 4 * 4
