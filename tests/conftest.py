@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import jaxtyping
@@ -13,6 +14,10 @@ NUMERICAL_CORE = [
 ]
 # From here on, each call in these modules checks its annotations, shapes included. An int may stand for a float.
 jaxtyping.install_import_hook(NUMERICAL_CORE, "beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True))")
+
+# Two workers that fill one cache of Numba's at the same time corrupt it.
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).with_name("__pycache__") / worker)
 
 
 @pytest.fixture(scope="session")

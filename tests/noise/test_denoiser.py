@@ -137,8 +137,8 @@ def test_segments_join_without_a_trace(saved):
     noisy = notes(6.0) + white(6 * RATE, 20)
     noisy -= noisy.mean()
     cleaned, audio = clean(np.stack([noisy, -noisy]) / 100, denoiser=saved, skip=("clicks",))
-    for channel, expected in zip(audio, (noisy / 2, -noisy / 2), strict=True):
-        assert np.abs(signal.convolve(100 * channel - expected, signal.firwin(101, 9000, fs=RATE), "valid")).max() < 1e-4
+    errors = 100 * audio - [noisy / 2, -noisy / 2]
+    assert np.abs(signal.convolve(errors, signal.firwin(101, 9000, fs=RATE)[None], "valid")).max() < 1e-4
     assert cleaned.details[-1].figures["removed_db"] == pytest.approx(6, abs=0.1)
 
 

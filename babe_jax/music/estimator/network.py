@@ -234,7 +234,7 @@ class DamageNet(nn.Module):
             tokens += jnp.concatenate([embed(zone) for embed, zone in zip(self.zones, zones, strict=True)], 1)
             for mixer in self.mixers:
                 tokens = mixer(tokens)
-            overall = jnp.broadcast_to(normalised(profile)[:, -16:].mean(0), (count, 16))
+            overall = jnp.tile(normalised(profile)[:, -16:].mean(0), (count, 1))
             dip, depth = self.dips(window.power, jnp.concatenate([normalised(window.frames)[:, :32], overall], 1))
             maps = [*maps, over[1]]
         brief = local + nn.sigmoid(out[3]) * (own.quiet - TILT - local) + 3 * out[4] - 3 + 2 * self.Head_0(tokens, maps)
