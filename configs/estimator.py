@@ -19,14 +19,14 @@ def get_config() -> ConfigDict:
         records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 1},
         train={
-            "steps": 900,
+            "steps": 1150,
             "batch": 8,
             "optimizer": "muon",
-            "learning_rate": 2e-3,
+            "learning_rate": 1.2e-3,
             "warmup_steps": 30,
             "decay_share": 0.7,
             "ema": 0.99,
             "checkpoint_every": 50,
         },
-        watch={"log_every": 50, "validate_every": 300, "validation_examples": 64, "sample_every": 0},
+        watch={"log_every": 50, "validate_every": 1150, "validation_examples": 64, "sample_every": 0},
     )

@@ -103,9 +103,16 @@ def _limits(audio: np.ndarray) -> tuple[float, float]:
     for low, high in filter(None, (_flat_top(upper, peak), _flat_top(upper, resting), _ragged_top(upper, len(audio)))):
         places = np.flatnonzero((audio >= low) & (audio <= high))
         runs = np.diff(np.flatnonzero(np.diff(places, prepend=-2, append=len(audio) + 1) > 1))
-        if np.sum(runs >= _SHORTEST_RUN) >= _FEWEST_RUNS and not _is_pulse(audio, len(places), low):
+        lasting = np.sum(runs >= _SHORTEST_RUN) >= _FEWEST_RUNS
+        if lasting and not _is_pulse(audio, len(places), low) and not _is_round(audio, places, high - 4 * (high - low)):
             return low, high
     return _NONE
+
+
+def _is_round(audio: np.ndarray, tops: np.ndarray, level: float) -> bool:
+    """A steady tone's crests pile up too. But a parabola is twice as wide at `level`, four times as far down."""
+    crests = ndimage.label(audio >= level)[0]
+    return bool(len(tops) < 0.54 * np.bincount(crests)[np.unique(crests[tops])].sum())
 
 
 def _flat_top(upper: np.ndarray, level: float) -> tuple[float, float] | None:

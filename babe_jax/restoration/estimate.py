@@ -18,6 +18,7 @@ from babe_jax.music.estimator import reading, sections
 from babe_jax.music.estimator.blind import TOP_SHARE
 from babe_jax.music.estimator.file import Estimator
 from babe_jax.music.estimator.network import Reading
+from babe_jax.music.estimator.resonances import resonances_of
 from babe_jax.music.estimator.summary import LENGTH, Summary, pooled, weights_of
 from babe_jax.music.grid import BINS, HOP, HZ, NEPERS_PER_DB, SAMPLE_RATE, WINDOW, pooling
 from babe_jax.priors.prior import Prior
@@ -149,7 +150,7 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     # The paper's sampler stays as published unless its own equaliser is asked for.
     by_default = musical and options.equalize is None and preset_of(prior, options) == "fast"
     share = 1.0 if options.equalize else by_default * np.clip(found.record, 0, 1)
-    colour = np.interp(hz, HZ, reading.colour_of(found) ** share)
+    colour = np.interp(hz, HZ, (reading.colour_of(found) * resonances_of(summary, found, cutoff_hz)) ** share)
     absent = ((bins >= end) & (full_band <= 0.5)) | ((bins < first) & (share * np.interp(HZ, hz, 1 - colour) > 0.5))
     top = min(end, np.sum(response > 0.03))
     weights = (bins < top) * (bins > top // 2) / (HZ + 1000)

@@ -39,7 +39,8 @@ def test_bass_returns_and_a_resonance_goes_at_the_same_level():
 
 
 def test_strength_scales_the_new_highs_and_not_the_equaliser():
-    none, usual, double = (equalized(through_horn(CLEAN), strength=strength).audio for strength in (0, 1, 2))
+    horn = through_horn(CLEAN)
+    none, usual, double = (equalized(horn, strength=strength, denoise="on").audio for strength in (0, 1, 2))
     for other in (none, double):
         assert relative_error(band(other, 60, 1400), band(usual, 60, 1400)) < 0.02
     assert balance_db(double, 6000, 9000) == pytest.approx(balance_db(usual, 6000, 9000) + 6, abs=0.5)

@@ -149,8 +149,8 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
         "codec_loss": 40 * jnp.mean(_FILTER_EMPHASIS * (1 - absent) * drift),
         "colour_loss": 3 * simulated * jnp.mean(_COLOUR_EMPHASIS * huber(reading.colour - colour)),
         "floor_loss": 0.3 * jnp.mean(_EMPHASIS * labels.known * huber(floors[0] - floors[1])),
-        "absent_loss": 1.5 * jnp.mean(_EMPHASIS * jnp.maximum(labels.known, 1 - absent) * _bce(reading.absent, absent)),
-        "flag_loss": 0.4 * _bce(flags, labels.flags).sum(),
+        "absent_loss": 3 * jnp.mean(_EMPHASIS * jnp.maximum(labels.known, 1 - absent) * _bce(reading.absent, absent)),
+        "flag_loss": 3 * _bce(flags, labels.flags).sum(),
     }
 
 
@@ -161,7 +161,7 @@ def _moment_losses(moments: Moments, labels: Labels, level: jax.Array, sounding:
     return {
         "noise_loss": 2 * jnp.mean(sounding[:, None] * _EMPHASIS * labels.known * misfit),
         "hole_loss": jnp.mean(sounding[:, None] * heard * _bce(moments.hole, labels.hole)),
-        "dip_loss": 4
+        "dip_loss": 6
         * jnp.mean(_bce(moments.dip, dipped) + dipped * (huber(moments.depth - labels.depth) @ heard) / BINS),
     }
 
@@ -189,4 +189,4 @@ def _restored_loss(
     damage = sampler.Damage(plain.lowpass_of(reading), tone, local.noise, local.holes | outside)
     posterior = prior.posterior(*sampler.undo(observed, damage, 1.0))
     counts = labels.known[0] * jnp.maximum(labels.flags[0], labels.flags[1])
-    return counts * prior_loss.restoration_loss(posterior, clean, prior_loss.own_band(power(clean)))
+    return 0.6 * counts * prior_loss.restoration_loss(posterior, clean, prior_loss.own_band(power(clean)))
