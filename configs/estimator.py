@@ -19,7 +19,7 @@ def get_config() -> ConfigDict:
         records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 1},
         train={
-            "steps": 1150,
+            "steps": 1050,
             "batch": 8,
             "optimizer": "muon",
             "learning_rate": 1.2e-3,
@@ -28,5 +28,5 @@ def get_config() -> ConfigDict:
             "ema": 0.99,
             "checkpoint_every": 50,
         },
-        watch={"log_every": 50, "validate_every": 1150, "validation_examples": 64, "sample_every": 0},
+        watch={"log_every": 50, "validate_every": 1050, "validation_examples": 64, "sample_every": 0},
     )

@@ -28,12 +28,12 @@ from babe_jax.recording.findings import Colour, Section, cutoff_of
 from babe_jax.recording.memory import Memory
 from babe_jax.recording.options import Options, Progress
 from babe_jax.restoration.methods import preset_of
+from babe_jax.restoration.windows import window_starts
 
 COST = 20.0
 _SHORTEST_SECTION_SECONDS, _SHORTEST_SIDE_SECONDS = 3.0, 30.0
 _DEAD_CHANNEL_DB = 45.0
 _LEAST_MUSIC_HZ = 400
-_FEW_WINDOWS = 24
 
 
 def estimate(audio: Tape, prior: Prior, options: Options, progress: Progress, memory: Memory) -> tuple[Section, ...]:
@@ -41,9 +41,8 @@ def estimate(audio: Tape, prior: Prior, options: Options, progress: Progress, me
     if not (signals := signals_of(audio, SAMPLE_RATE)):
         return ()
     estimator = models_of(prior).estimator
-    tape, room = signals.tape, max(signals.tape.frames - LENGTH, 0)
-    # A short recording can afford windows that overlap.
-    starts = np.linspace(0, room, 1 + max(-(-room // LENGTH), min(-(-2 * room // LENGTH), _FEW_WINDOWS))).astype(int)
+    tape = signals.tape
+    starts = memory.recall("starts", audio, lambda: window_starts(tape))
     windows, outlines = memory.recall("windows", audio, lambda: _describe(tape, starts, estimator, progress))
 
     found = []
@@ -92,7 +91,7 @@ def _outline(found: Reading) -> np.ndarray:
 
 def _cuts(tape: Tape, starts: np.ndarray, windows: Summary, outlines: np.ndarray) -> list[int]:
     """The frames at which the medium or the filter changes."""
-    count, hop = len(starts), starts[1] if len(starts) > 1 else LENGTH
+    count, hop = len(starts), np.median(np.diff(starts)) if len(starts) > 1 else LENGTH
     weights = np.mean([weights_of(_rows(windows, [row])) for row in range(tape.channels)], 0) * hop / LENGTH
     # A window in which the sound is cut off, or two records meet, reads as neither of its neighbours.
     outlines = ndimage.median_filter(outlines.reshape(count, -1), (3, 1), mode="mirror")
@@ -109,6 +108,8 @@ def _cuts(tape: Tape, starts: np.ndarray, windows: Summary, outlines: np.ndarray
 
 def _boundary(tape: Tape, start: int, stop: int) -> int:
     """Where the spectrum's shape changes most. A floor in each frame keeps the pause between two parts from ruling."""
+    if stop - start > 2 * LENGTH:  # Digital silence parts the two windows.
+        return stop - LENGTH
     power = sum(power_of(analyse(row, WINDOW))[:, :BINS] for row in tape.read(start, stop)) @ pooling(24)
     levels = np.log(power + 2.5e-12)
     shapes = levels - levels[:, 2:10].mean(1)[:, None]
@@ -165,7 +166,7 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
         cutoff_hz=None if full_band > 0.5 else cutoff_hz,
         full_band_probability=full_band,
         uncertainty_db=1.25 * float(weights @ np.exp(found.spread) / NEPERS_PER_DB / (weights.sum() + 1e-9)),
-        noisy=options.denoise == "on" or bool(musical and found.noisy > 0),
+        noisy=options.denoise == "on" or bool(musical and reading.has_noise(found) > 0),
         buried=np.interp(hz, HZ, absent.astype(float)),
         colour=Colour(colour, noise * np.maximum(1 - colour, 0)) if share else None,
         summary=summary,

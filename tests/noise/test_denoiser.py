@@ -16,6 +16,7 @@ from babe_jax.priors import denoiser as files
 from babe_jax.priors.load import BUNDLED
 from tests.measures import band, level_db, relative_error
 from tests.noise.signals import RATE, clean, notes, white
+from tests.quality.damage import clip
 from tests.seeded_weights import seeded_tensors
 
 
@@ -143,12 +144,13 @@ def test_segments_join_without_a_trace(saved):
 
 
 def test_above_the_networks_band_the_hiss_goes_and_the_music_stays(saved):
-    rate, time = 44100, np.arange(2 * 44100) / 44100
-    whistle, noise = 0.02 * np.sin(2 * np.pi * 15000 * time), white(len(time), 20)
-    noisy = notes(2.0, rate) + whistle + noise
-    _, audio = clean(noisy, rate=rate, denoiser=saved)
-    assert relative_error(band(audio, 50, 9000, rate), band(noisy, 50, 9000, rate) / 2) < 1e-2
-    assert level_db(band(audio, 14990, 15010, rate)) == pytest.approx(level_db(whistle), abs=0.5)
+    rate, music = 44100, band(clip("band"), 0, 15000, 44100)
+    noise = white(len(music), 35)
+    _, audio = clean(music + noise, "on", rate, denoiser=saved, skip=("clicks",))
+    assert relative_error(band(audio, 50, 9000, rate), band(music + noise, 50, 9000, rate) / 2) < 1e-2
+    assert level_db(band(audio, 11500, 14500, rate)) == pytest.approx(
+        level_db(band(music, 11500, 14500, rate)), abs=0.5
+    )
     assert level_db(band(audio, 16000, 22050, rate)) < level_db(band(noise, 16000, 22050, rate)) - 20
 
 

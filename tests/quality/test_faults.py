@@ -129,14 +129,12 @@ def test_an_mp3_of_an_old_recording_comes_back_like_the_recording():
 
 
 def test_a_tapes_dips_are_filled():
-    music, lift = lowpassed(clip("strings"), 2800), np.zeros(len(TIME))
+    music, lift = lowpassed(clip("piano"), 2800), np.zeros(len(TIME))
     for start in range(30000, len(TIME) - 30000, 37000):
         lift[start : start + 4400] = signal.windows.tukey(4400, 0.5)
-    dipped = old("strings") + lift * (0.25 * lowpassed(music, 2000, 1) - music)
-    restored, _ = restore(dipped)
-    deepest = lift == 1
-    assert level_db(dipped * deepest) < level_db(old("strings") * deepest) - 10
-    assert abs(level_db(restored * deepest) - level_db(control("strings") * deepest)) < 3
+    dipped, deepest = old("piano") + lift * (0.25 * lowpassed(music, 2000, 1) - music), lift == 1
+    assert level_db(dipped * deepest) < level_db(old("piano") * deepest) - 10
+    assert abs(level_db(restore(dipped)[0] * deepest) - level_db(control("piano") * deepest)) < 3
 
 
 def test_treble_that_comes_and_goes_with_the_reel_gets_no_worse():

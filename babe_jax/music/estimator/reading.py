@@ -77,6 +77,11 @@ def lacks_highs(reading: Reading) -> Any:
     return reading.muffled - _CAUTION
 
 
+def has_noise(reading: Reading) -> Any:
+    """The log odds that there is noise to remove, less a margin."""
+    return reading.noisy - _CAUTION
+
+
 def lowpass_of(reading: Reading) -> Any:
     """Magnitudes."""
     return 10 ** (_shrunk(reading.response.clip(-200 * NEPERS_PER_DB, 0) / NEPERS_PER_DB) / 20)

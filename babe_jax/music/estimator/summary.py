@@ -16,6 +16,8 @@ LENGTH = 96 * HOP
 """Of a window: 2.2 s."""
 FAINTEST = 1e-12
 """A floor under every spectrum, so that float32's rounding does not move the estimate."""
+SILENT = 1e-8
+"""Of the mean power. What lies under it is digital silence."""
 _PAUSE = 0.01
 """A window with this share of the loud ones' power counts for half."""
 
@@ -49,7 +51,7 @@ def power_of(audio: jax.Array) -> Map:
 
 def sounding_frames(power: Map) -> jax.Array:
     """1 or 0. Digital silence says nothing about the recording, and the frames beside it hold the click of the edit."""
-    silent = (power.mean(1) <= 1e-8 * power.mean()).astype(jnp.float32)
+    silent = (power.mean(1) <= SILENT * power.mean()).astype(jnp.float32)
     return jnp.asarray(sum(shift(silent, lag) for lag in range(-2, 3)) == 0, jnp.float32)
 
 
