@@ -17,6 +17,8 @@ from babe_jax.recording.findings import Section
 from babe_jax.recording.method import NOISE, Changes
 from babe_jax.recording.stretch import Blocks, Stretch
 
+RUMBLE_HZ = 36
+"""Beneath the double bass's lowest note."""
 _LOWEST_NOTES_HZ = (25, 50)
 """The equaliser's bass fades in between these."""
 _SEAM_SHARE = 0.003
@@ -85,8 +87,8 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
     """`ends` are the samples at which the recording or its section begins and ends."""
     local = reading.local(models.estimator, y, task.summary)
     tone = task.colour * jnp.where(task.fills_dips, local.dips, 1)
-    # What is steady is never raised as bass.
-    steady = (task.colour < 0.7) * task.summary.power * jnp.exp(task.summary.floor)
+    # What is steady is never raised as bass, and beneath the lowest notes it is rumble.
+    steady = ((task.colour < 0.7) + 4 * (HZ < RUMBLE_HZ)) * task.summary.power * jnp.exp(task.summary.floor)
     noise = jnp.maximum(local.noise, steady) + _seams(y, ends)
     damage = sampler.Damage(task.lowpass, tone, noise, task.absent | (task.fills_holes & local.holes))
     found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))

@@ -159,7 +159,7 @@ def changes(found: Estimate, damage: Damage, removed: ArrayLike) -> tuple[Parts,
     """
     observed, known, mean, drawn = found
     # Outside the band that the prior was given, whatever stands well above the noise is kept as it is.
-    clear = jnp.clip(1 - 3 * damage.noise / (smooth(power(observed), 5, 0) + 1e-30), 0, 1)
+    clear = jnp.clip(1 - 3 * damage.noise / (smooth(smooth(power(observed), 5, 0), 3, 1) + 1e-30), 0, 1)
     music = jnp.where(known, damage.lowpass * damage.tone * mean, (1 - removed * (1 - clear)) * observed)
     tone = known * damage.lowpass * (1 - damage.tone) * mean
     lacking = jnp.maximum(jnp.maximum(~known, removed), jnp.minimum(4 * jnp.abs(1 - damage.lowpass), 1))

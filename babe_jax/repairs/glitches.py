@@ -88,12 +88,12 @@ def _gaps(audio: np.ndarray, rate: int) -> list[blocks.Span]:
     runs = np.flatnonzero(np.diff(zeros, prepend=False, append=False)).reshape(-1, 2)
     lengths, near, far = runs[:, 1] - runs[:, 0], rate // 500, rate // 40
     runs = runs[(lengths >= _GAP_SAMPLES[0]) & (lengths <= _GAP_SAMPLES[1]) & (runs[:, 0] > far)]
-    gaps = []
+    gaps, audible = [], 0.02 * audio.std()
     for start, stop in runs[runs[:, 1] < len(audio) - far][: 20 * len(audio) // rate + 1].tolist():
         sides = np.stack([audio[start - far : start][::-1], audio[stop : stop + far]])
         levels, edges = (np.sqrt(np.mean(each**2, 1)) for each in (sides, sides[:, :near]))
         step = np.abs(sides[sides != 0]).min()
-        whole = np.mean(sides == 0) < 0.15 and levels.min() > max(0.2 * levels.max(), 10 * step)
+        whole = np.mean(sides == 0) < 0.15 and levels.min() > max(0.2 * levels.max(), 10 * step, audible)
         if whole and (edges > 0.12 * levels).all() and np.abs(sides[:, 0]).max() > 3 * step:
             gaps.append((start, stop))
     return gaps

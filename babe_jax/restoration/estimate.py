@@ -15,7 +15,6 @@ from babe_jax.audio.tape import Tape
 from babe_jax.dsp.frames import analyse, power_of
 from babe_jax.dsp.lowpass import grid_hz
 from babe_jax.music.estimator import reading, sections
-from babe_jax.music.estimator.blind import TOP_SHARE
 from babe_jax.music.estimator.file import Estimator
 from babe_jax.music.estimator.network import Reading
 from babe_jax.music.estimator.resonances import resonances_of
@@ -34,6 +33,8 @@ COST = 20.0
 _SHORTEST_SECTION_SECONDS, _SHORTEST_SIDE_SECONDS = 3.0, 30.0
 _DEAD_CHANNEL_DB = 45.0
 _LEAST_MUSIC_HZ = 400
+_LOW_RATE = 16000
+"""A file of this rate or less surely lacks highs."""
 
 
 def estimate(audio: Tape, prior: Prior, options: Options, progress: Progress, memory: Memory) -> tuple[Section, ...]:
@@ -144,8 +145,9 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     response[end:] = np.minimum.accumulate(response[end:])
     cutoff_hz, musical = min(cutoff_of(HZ, response), float(HZ[end])), HZ[end] > _LEAST_MUSIC_HZ
     # A prior of a low rate has nothing to add to music that nearly fills its band.
-    narrow = prior.settings.sample_rate < SAMPLE_RATE and cutoff_hz > TOP_SHARE * prior.settings.sample_rate / 2
-    full_band = float(special.expit(-reading.lacks_highs(found))) if musical and not narrow else 1.0
+    narrow = reading.fills_band(response, end, prior.settings.sample_rate)
+    full_band = float(special.expit(-reading.lacks_highs(found)) * (source_rate > _LOW_RATE))
+    full_band = full_band if musical and not narrow else 1.0
     noise = np.interp(hz, HZ, np.sqrt(summary.power * np.exp(found.floor)))
 
     # The paper's sampler stays as published unless its own equaliser is asked for.
@@ -166,7 +168,7 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
         cutoff_hz=None if full_band > 0.5 else cutoff_hz,
         full_band_probability=full_band,
         uncertainty_db=1.25 * float(weights @ np.exp(found.spread) / NEPERS_PER_DB / (weights.sum() + 1e-9)),
-        noisy=options.denoise == "on" or bool(musical and reading.has_noise(found) > 0),
+        noisy=options.denoise == "on" or bool(musical and reading.has_noise(found, summary)),
         buried=np.interp(hz, HZ, absent.astype(float)),
         colour=Colour(colour, noise * np.maximum(1 - colour, 0)) if share else None,
         summary=summary,

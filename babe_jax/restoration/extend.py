@@ -18,7 +18,7 @@ from babe_jax.recording.pace import Pace
 from babe_jax.recording.stretch import JOIN_SECONDS, Stretch, stretch_of
 from babe_jax.recording.tapes import combined, cut
 
-DOUBTFUL = 0.1
+DOUBTFUL = 0.2
 """From this probability on that a section is dull by nature, it gets less of the highs."""
 _CONTEXT_SECONDS = 2.0
 """So much on either side of an excerpt is extended too, for the last check to judge it by."""

@@ -7,7 +7,7 @@ import numpy as np
 from babe_jax import api
 from babe_jax.errors import BabeError
 from babe_jax.music.grid import HZ
-from babe_jax.music.method import MusicMethod
+from babe_jax.music.method import RUMBLE_HZ, MusicMethod
 from babe_jax.paper.gramophone import SAMPLE_RATE as GRAMOPHONE_RATE
 from babe_jax.paper.gramophone_method import GramophoneMethod
 from babe_jax.paper.method import PaperMethod
@@ -19,9 +19,6 @@ from babe_jax.recording.method import Method
 from babe_jax.recording.options import Options
 from babe_jax.recording.stretch import Blocks
 from babe_jax.white_noise.method import WhiteNoiseMethod
-
-RUMBLE_HZ = 36
-"""Beneath the double bass's lowest note."""
 
 
 def preset_of(prior: Prior, options: Options) -> str:

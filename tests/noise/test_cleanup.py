@@ -59,7 +59,7 @@ def test_record_noise_is_found_and_reduced(seed):
     noise = beneath(record_noise.record_noise(np.random.default_rng(seed), LENGTH, RATE), 15)
     findings, audio = clean(MUSIC + noise)
     assert "hiss" in findings.repairs and snr_db(band(MUSIC, 120, RATE), band(audio, 120, RATE)) > 15 + 5
-    assert level_db(band(audio - MUSIC, 7000, RATE)) < level_db(band(noise, 7000, RATE)) - 18
+    assert level_db(band(audio, 7000, RATE)) < level_db(band(noise, 7000, RATE)) - 18
 
 
 def test_hiss_that_is_as_dull_as_the_music_is_found():

@@ -143,15 +143,18 @@ def test_segments_join_without_a_trace(saved):
     assert cleaned.details[-1].figures["removed_db"] == pytest.approx(6, abs=0.1)
 
 
-def test_above_the_networks_band_the_hiss_goes_and_the_music_stays(saved):
-    rate, music = 44100, band(clip("band"), 0, 15000, 44100)
-    noise = white(len(music), 35)
-    _, audio = clean(music + noise, "on", rate, denoiser=saved, skip=("clicks",))
-    assert relative_error(band(audio, 50, 9000, rate), band(music + noise, 50, 9000, rate) / 2) < 1e-2
-    assert level_db(band(audio, 11500, 14500, rate)) == pytest.approx(
-        level_db(band(music, 11500, 14500, rate)), abs=0.5
-    )
+def test_above_the_networks_band_the_hiss_goes(saved):
+    rate, noise = 44100, white(2 * 44100, 20)
+    noisy = notes(2.0, rate) + noise
+    _, audio = clean(noisy, rate=rate, denoiser=saved)
+    assert relative_error(band(audio, 50, 9000, rate), band(noisy, 50, 9000, rate) / 2) < 1e-2
     assert level_db(band(audio, 16000, 22050, rate)) < level_db(band(noise, 16000, 22050, rate)) - 20
+
+
+def test_above_the_networks_band_the_music_stays(saved):
+    rate, music = 44100, clip("band")
+    _, audio = clean(music + white(len(music), 35), "on", rate, denoiser=saved, skip=("clicks",))
+    assert abs(level_db(band(audio, 11500, 14500, rate)) - level_db(band(music, 11500, 14500, rate))) < 0.5
 
 
 def test_auto_says_that_it_did_not_run_the_denoiser(saved):

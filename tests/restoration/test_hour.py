@@ -22,6 +22,7 @@ sys.exit(status)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_an_hour_fits_in_less_memory_than_two_copies_of_it(tmp_path):
     music = (32768 * soxr.resample(piano(seconds=10), RATE, 44100)).astype(np.int16)

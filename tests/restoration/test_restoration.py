@@ -102,7 +102,7 @@ def test_the_rate_is_not_taken_for_the_bandwidth(rate):
 
 
 def test_a_clean_recording_at_a_low_rate_is_extended_from_its_top():
-    audio, rate, findings = restore(soxr.resample(piano("clean", 6), RATE, 8000), 8000)
+    audio, rate, findings = restore(soxr.resample(piano("clean", 6), RATE, 8000), 8000, prior=standin.PRIOR)
     assert 3000 < findings.cutoff_hz < 4200 and level_db(highs(audio, rate)) > -70
 
 

@@ -4,20 +4,17 @@ import functools
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from babe_jax.dsp import fft, lowpass
 from babe_jax.dsp.shapes import Audio, Curve
 from babe_jax.dsp.stft import pad_axis
 from babe_jax.music.estimator import reading
 from babe_jax.music.estimator.file import Estimator
-from babe_jax.music.grid import BINS, HZ, SAMPLE_RATE
+from babe_jax.music.grid import HZ, SAMPLE_RATE
 from babe_jax.result import FilterEstimate
 
 IGNORED = 1e3
 """Where no music is heard, the noise is given as so many times the recording's RMS."""
-TOP_SHARE = 0.75
-"""Of a prior's band. A recording that reaches above it has the full band as far as that prior goes."""
 
 
 @functools.partial(jax.jit, static_argnames="rate")
@@ -29,8 +26,7 @@ def estimate(estimator: Estimator, y: Audio, rate: int, response: Curve | None =
     absent = jnp.zeros(len(hz), bool)
     if response is None:
         magnitudes, end = reading.lowpass_of(found), reading.music_band(found.absent)[1]
-        cutoff_hz = HZ[1] * jnp.sum((magnitudes > 0.7) & (np.arange(BINS) < end))
-        muffled = (reading.lacks_highs(found) > 0) & ((cutoff_hz < TOP_SHARE * hz[-1]) | (rate >= SAMPLE_RATE))
+        muffled = (reading.lacks_highs(found) > 0) & ~reading.fills_band(magnitudes, end, rate)
         response, absent = jnp.where(muffled, jnp.interp(hz, HZ, magnitudes), 1), muffled & (hz >= HZ[1] * end)
     # A floor in the passband belongs to the recording, and should stay there.
     return FilterEstimate(hz, response, jnp.where(absent, IGNORED * y.std(), noise * jnp.maximum(1 - response, 0)))

@@ -11,7 +11,7 @@ from babe_jax.dsp.stft import pad_axis
 from babe_jax.music.estimator.file import Estimator
 from babe_jax.music.estimator.network import Moments, Reading
 from babe_jax.music.estimator.summary import HOP, Summary, power_of
-from babe_jax.music.grid import BINS, NEPERS_PER_DB, WINDOW, Map
+from babe_jax.music.grid import BINS, HZ, NEPERS_PER_DB, SAMPLE_RATE, WINDOW, Map
 
 MOST_BOOST_DB = 24.0
 """Of the equaliser."""
@@ -19,8 +19,11 @@ _SURE_DB = 2.0
 """Gains under this are mostly the estimate's own error, and shrink to nothing."""
 _ABSENT = 0.4
 """A frequency is given up where its music is this likely to be absent."""
-_CAUTION = 1.5
+_CAUTION, _NOISE_CAUTION = 2.0, 1.5
 """In log odds. To change a clean recording is worse than to leave a slightly dull one."""
+_AUDIBLE_FLOOR_DB, _STEADY_DB = -45.0, 2.0
+"""Hiss is heard from this level under the music, and the mean of the highs then lies so near their floor."""
+_TOP_SHARE = 0.7
 
 
 class Local(NamedTuple):
@@ -77,9 +80,18 @@ def lacks_highs(reading: Reading) -> Any:
     return reading.muffled - _CAUTION
 
 
-def has_noise(reading: Reading) -> Any:
-    """The log odds that there is noise to remove, less a margin."""
-    return reading.noisy - _CAUTION
+def has_noise(reading: Reading, summary: Summary) -> bool:
+    """Whether there is noise to remove. With a full band only audible hiss counts, since clicks may be percussion."""
+    if lacks_highs(reading) > 0:
+        return bool(reading.noisy > _NOISE_CAUTION)
+    audible = np.mean(np.exp(reading.floor) * (HZ > 200)) > 10 ** (_AUDIBLE_FLOOR_DB / 10)
+    steady = np.median((summary.mean - summary.floor)[(HZ > 10000) & (HZ < 16000)]) < _STEADY_DB * NEPERS_PER_DB
+    return bool(reading.noisy > 0 and audible and steady)
+
+
+def fills_band(lowpass: Any, end: Any, rate: int) -> Any:
+    """Whether the music, up to its `end`, keeps half its amplitude over most of the band of a prior of a low rate."""
+    return (rate < SAMPLE_RATE) & (HZ[1] * ((lowpass > 0.5) & (np.arange(BINS) < end)).sum() > _TOP_SHARE * rate / 2)
 
 
 def lowpass_of(reading: Reading) -> Any:

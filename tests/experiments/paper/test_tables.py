@@ -84,6 +84,7 @@ def test_the_figures_show_the_sampler_itself(toy_prior, data):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("experiment", [hyperparameters, comparison, figures])
 def test_every_row_with_the_bundled_prior(data, experiment):
     assert start(experiment, data, "--seconds", 0.4, "--limit", 1) == 0
