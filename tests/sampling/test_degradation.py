@@ -103,7 +103,7 @@ def test_the_equaliser_keeps_its_limits():
     ("options", "cause"),
     [
         ({"degradation": "clip"}, "a function of the audio or a Degradation, not str"),
-        ({"degradation": lambda audio: audio[::2]}, rf"audio of shape \({LENGTH},\), not \(8192,\)"),
+        ({"degradation": lambda audio: audio[::2]}, rf"y's shape \({LENGTH},\), not \(8192,\)"),
         ({"degradation": jnp.tanh, "preset": "fast"}, 'needs preset="paper"'),
         ({"degradation": jnp.tanh, "response": np.ones(9)}, "cannot be combined"),
         ({"degradation": Degradation(jnp.multiply, "loud")}, "pytrees of numbers"),
