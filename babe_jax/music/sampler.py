@@ -130,14 +130,14 @@ def draw(posterior: Posterior, white: Parts, focus: float, length: int) -> Parts
 def undo(observed: Parts, damage: Damage, scale: float) -> tuple[Parts, Map]:
     """z and σ², in units of `scale`."""
     response = jnp.maximum(damage.lowpass, _LEAST_RESPONSE)
-    missing = (damage.lowpass < _LEAST_RESPONSE) | _too_steep(response) | damage.missing
+    missing = (damage.lowpass < _LEAST_RESPONSE) | too_steep(response) | damage.missing
     response *= scale * damage.tone
     variance = jnp.where(missing, UNKNOWN, jnp.clip(damage.noise / response**2, 1e-12, UNKNOWN))
     variance = jnp.broadcast_to(variance, observed.shape[1:])
     return (variance < UNKNOWN) * observed / response, variance
 
 
-def _too_steep(response: Bins) -> jax.Array:
+def too_steep(response: Bins | np.ndarray) -> jax.Array:
     """On a cliff, a bin holds mostly what leaks from its neighbours, and would ring if divided by the response."""
     padded = jnp.pad(response, _LOBE_BINS, "edge")
     near = jnp.stack([padded[shift : shift + len(response)] for shift in range(2 * _LOBE_BINS + 1)])

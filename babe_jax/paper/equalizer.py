@@ -84,7 +84,7 @@ def _headroom_db(bands: jax.Array, hz: np.ndarray) -> jax.Array:
     whole = runs.sum(2).min(0) > 1e-8 * bands.sum(1).mean()
     levels = jnp.where(whole[:, None], 10 * jnp.log10(runs.mean(0) + 1e-30), jnp.nan)
     quiet, loud = jnp.nan_to_num(jnp.nanquantile(levels, jnp.array([0.1, 0.9]), axis=0))
-    steady_db = np.interp(np.log(hz), np.log([25, 200, 4000]), [9, 5, 1.5])
+    steady_db = np.interp(np.log(hz), np.log([25, 100, 4000]), [8, 4, 1.5])
     return jnp.clip(3 * (loud - quiet - steady_db), 0, MOST_MATCHING_DB * np.clip(hz / 30 - 1, 0, 1))
 
 

@@ -1,5 +1,6 @@
 """A run's record: the same scalars in metrics.jsonl and in TensorBoard events, with audio samples in the latter."""
 
+import contextlib
 import json
 import math
 import time
@@ -48,7 +49,10 @@ class Journal:
             file.truncate(size)
         (workdir / "tensorboard").mkdir(exist_ok=True)
         self._events = EventsWriter(str(workdir.resolve() / "tensorboard" / "events"))
-        self._event(step + 1 if step else 0, session_log=SessionLog(status=SessionLog.START))
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            self._event(step + 1 if step else 0, session_log=SessionLog(status=SessionLog.START))
+            on_failure.pop_all()
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         row = {"version": FORMAT_VERSION, "step": step, "time": round(time.time(), 3)}

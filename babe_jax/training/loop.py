@@ -137,6 +137,8 @@ class Run:
             halt = np.full(jax.local_device_count(), bool(self.stop))
             rate = learning_rate(train, number)
             self.state, outcome = self.update(self.state, self.batch, np.int32(number), rate, halt)
+            if jax.process_count() > 1 and jax.default_backend() == "cpu":
+                jax.block_until_ready(self.state)  # Between CPUs, the collectives of two steps can deadlock.
             if pending:
                 self._take(pending)
             pending = outcome

@@ -7,6 +7,8 @@ import numpy as np
 
 from babe_jax.dsp import lowpass
 from babe_jax.music.estimator.blind import IGNORED
+from babe_jax.music.grid import HZ
+from babe_jax.music.sampler import too_steep
 from babe_jax.paper.edm import NetworkDenoiser
 from babe_jax.recording.devices import map_blocks
 from babe_jax.recording.findings import Section
@@ -31,6 +33,7 @@ class WhiteNoiseMethod:
         # A floor in the passband belongs to the recording, and should stay there. The sampler knows no holes, so where
         # no music is heard, the noise must say so.
         absent = (np.asarray(section.buried) > 0.5) & (section.hz > (section.cutoff_hz or np.inf))
+        absent |= np.interp(section.hz, HZ, too_steep(np.interp(HZ, section.hz, section.response))) > 0
         noise = np.where(absent, IGNORED * section.level, section.noise * np.maximum(1 - section.response, 0))
         colour, its_noise = section.colour or (np.ones_like(noise), 0)
         curves = np.asarray([section.response, colour, np.maximum(noise, its_noise) * stretch.scale], np.float32)

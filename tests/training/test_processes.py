@@ -183,6 +183,7 @@ def test_the_u_net_resumes_bit_for_bit(processes, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("devices", "victim"), [(1, 0), (2, 1)])
+@pytest.mark.long
 def test_two_processes_resume_bit_for_bit_after_one_is_killed(processes, tmp_path, devices, victim):
     killed, unbroken = tmp_path / "killed", tmp_path / "unbroken"
     children = processes.start(killed, 2, devices, train__steps=ENDLESS, train__accumulate=1)
