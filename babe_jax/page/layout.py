@@ -9,8 +9,8 @@ from babe_jax.page.visit import PREVIEW_SECONDS, Visit
 from babe_jax.recording.threads import single_threaded_blas
 
 CSS = """
-#player iframe { width: 100%; aspect-ratio: 1360 / 472; box-sizing: content-box; padding-bottom: 80px; border: 0;
-                 background: #fff; }
+#player { container-type: inline-size; }
+#player iframe { width: 100%; height: calc(35cqw + 95px); border: 0; background: #fff; }
 #message p { margin: 0.2rem 0; overflow-wrap: anywhere; }
 #message .name { font-weight: 600; margin-top: 0.6rem; }
 #message .warning { padding: 0.3rem 0.8rem; border-left: 4px solid #b8860b; background: #fff3cd; color: #282830; }
@@ -37,7 +37,7 @@ def build(new_visit: Callable[[], Visit]) -> Any:
                 files = gr.File(label="Recordings", file_count="multiple", height=130, elem_id="recordings")
                 values = list(map(place, controls.IN_VIEW))
                 with gr.Row():
-                    preview = gr.Button(f"Preview {PREVIEW_SECONDS} s", min_width=110)
+                    preview = gr.Button(f"Preview {PREVIEW_SECONDS} s", min_width=165)
                     whole = gr.Button("Restore", variant="primary", min_width=90)
                     cancel = gr.Button("Cancel", min_width=80)
                 with gr.Accordion("More settings", open=False):

@@ -30,7 +30,7 @@ def mp3(audio, kilobits):
     return _through(audio, *codec, kilobits)[_start(*codec) :][: len(audio)]
 
 
-TOO_DULL = pytest.mark.xfail(strict=True, reason="a very bright piano comes back 19 dB too dull above 5 kHz")
+TOO_DULL = pytest.mark.xfail(strict=True, reason="a very bright piano comes back 20 dB too dull above 5 kHz")
 
 
 @pytest.mark.parametrize("name", ["strings", pytest.param("piano", marks=TOO_DULL)])
