@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import logging
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,7 @@ def hide_late_callbacks() -> None:
             report(event)
 
     sys.unraisablehook = hook
+    logging.getLogger("asyncio").addFilter(lambda record: "exception was never retrieved" not in record.getMessage())
 
 
 class Saver:
