@@ -146,8 +146,12 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     cutoff_hz, musical = min(cutoff_of(HZ, response), float(HZ[end])), HZ[end] > _LEAST_MUSIC_HZ
     # A prior of a low rate has nothing to add to music that nearly fills its band.
     narrow = reading.fills_band(response, end, prior.settings.sample_rate)
-    full_band = float(special.expit(-reading.lacks_highs(found)) * (source_rate > _LOW_RATE))
-    full_band = full_band if musical and not narrow else 1.0
+    if narrow or not musical:
+        full_band = 1.0
+    elif source_rate <= _LOW_RATE:
+        full_band = 0.0
+    else:
+        full_band = float(special.expit(-reading.lacks_highs(found)))
     noise = np.interp(hz, HZ, np.sqrt(summary.power * np.exp(found.floor)))
 
     # The paper's sampler stays as published unless its own equaliser is asked for.
