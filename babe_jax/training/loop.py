@@ -110,10 +110,11 @@ class Run:
             overdue = self.step // train.checkpoint_every > self.saved_step // train.checkpoint_every
             if overdue and not self.skipped_in_a_row:
                 self._save()
-            if self._due(watch.validate_every, first=True):
-                self._validate()
-            if self._due(watch.sample_every, first=True):
-                self._sample()
+            with self.watch.paused() if self.watch else contextlib.nullcontext():
+                if self._due(watch.validate_every, first=True):
+                    self._validate()
+                if self._due(watch.sample_every, first=True):
+                    self._sample()
         return self._finish()
 
     def _due(self, period: int, first: bool = False) -> bool:

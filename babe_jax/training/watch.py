@@ -1,7 +1,9 @@
 """Watching a run: the progress bar, and what goes into the journal. Only process 0 has one."""
 
+import contextlib
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +68,16 @@ class Watch:
             values["train/gradient_norm"] = float(np.mean([outcome.gradient_norm for outcome in outcomes]))
         self._outcomes, self._since = [], (step, now)
         self.journal.scalars(step, values)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """What happens within does not count towards the speed, or towards the time left."""
+        start = time.monotonic()
+        yield
+        spent = time.monotonic() - start
+        self._since = (self._since[0], self._since[1] + spent)
+        if self._bar is not None:
+            self._bar.start_t += spent
 
     def validated(self, step: int, scalars: dict[str, np.ndarray]) -> None:
         values = summarise("validation", scalars)
