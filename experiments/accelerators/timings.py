@@ -49,7 +49,8 @@ def forward_and_vjp(prior: Prior, vectors: dict[str, np.ndarray], passes: int) -
 
 def filter_fit(prior: Prior, vectors: dict[str, np.ndarray], evaluation_seconds: float) -> None:
     def refit(points: jax.Array, estimate: jax.Array, observed: jax.Array) -> jax.Array:
-        return guidance.unknown_lowpass(observed, prior.settings.sample_rate, 100, True).refit(points, estimate)
+        operator = guidance.unknown_lowpass(observed, prior.settings.sample_rate, 100, True, fit.STEP_SIZES)
+        return operator.refit(points, estimate)
 
     _, seconds, _ = timed(refit, fit.start(), vectors["noisy"], vectors["denoised"], runs=5)
     print(f"filter fit of 100 steps: {1e3 * seconds:.1f} ms, {seconds / evaluation_seconds:.3%} of an evaluation")
