@@ -34,6 +34,9 @@ _FILTER_EMPHASIS = _EMPHASIS**1.3 / np.mean(_EMPHASIS**1.3)
 """Under noise, a filter shows only in the few bins after its cutoff, and these decide how bright the result is."""
 _COLOUR_EMPHASIS = (HZ > 40) / (HZ + 100) ** 1.2
 _COLOUR_EMPHASIS /= _COLOUR_EMPHASIS.mean()
+_SHALLOWER = 0.3
+"""Under noise a filter that is read too shallow costs so much more, and one too deep so much less. The median would
+leave the highs dull, since the prior continues whatever fall is left."""
 _bce = optax.sigmoid_binary_cross_entropy
 
 
@@ -135,6 +138,7 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
     # teach that buried music is unfiltered.
     response = jnp.maximum(labels.response, NEPERS_PER_DB * (-40 - 160 * (1 - absent)))
     error = jnp.sqrt((reading.response - response) ** 2 + 0.1)
+    lean = _SHALLOWER * labels.flags[1] * (reading.response - response)
     weights = _FILTER_EMPHASIS * labels.own_band * (1 - 0.85 * absent)
     colour = jnp.maximum(labels.colour, -1.25 * plain.MOST_BOOST_DB * NEPERS_PER_DB)
     # A codec leaves the filter as it was, but its noise makes the slope look gentler.
@@ -143,7 +147,7 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
     floors = [jnp.logaddexp(each, least) for each in (reading.floor + jnp.log(level), labels.floor)]
     flags = jnp.stack([reading.muffled, reading.noisy, reading.record])
     return {
-        "response_loss": 1.5 * (1 + labels.flags[1]) * jnp.mean(weights * error),
+        "response_loss": 1.5 * (1 + labels.flags[1]) * jnp.mean(weights * (error + lean)),
         "spread_loss": 0.2
         * jnp.mean(heard * (jax.lax.stop_gradient(error) * jnp.exp(-reading.spread) + reading.spread)),
         "codec_loss": 40 * jnp.mean(_FILTER_EMPHASIS * (1 - absent) * drift),

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from babe_jax.dsp.frames import analyse, power_of, synthesise
+from babe_jax.music.sampler import PROJECTIONS
 from babe_jax.music.simulator import record_noise
 from babe_jax.music.simulator.signals import (
     OCTAVES,
@@ -72,9 +73,12 @@ def unusual(rng: Rng, length: int) -> np.ndarray:
 def regenerated(rng: Rng, music: np.ndarray) -> np.ndarray:
     """As a restoration leaves it: above some frequency, smoothed magnitudes at another level, with new phases."""
     spectra = analyse(np.pad(music, 2048, "wrap"), 2048)
-    power = ndimage.uniform_filter(power_of(spectra), (rng.integers(2, 8), rng.integers(1, 14))).clip(0)
+    power = ndimage.uniform_filter(power_of(spectra), (rng.integers(2, 8), round(geometric(rng, 2, 40)))).clip(0)
     octaves = np.log2(np.maximum(np.fft.rfftfreq(2048, 1 / RATE) / geometric(rng, 2000, 8000), 1))
-    gains = magnitudes(rng.uniform(-12, 2) * np.minimum(2 * octaves, 1) + rng.uniform(-3, 2) * octaves)
-    noise = analyse(rng.standard_normal(len(music) + 4096, np.float32), 2048)
-    highs = noise * np.sqrt(power / (power_of(noise) + 0.1)) * gains.astype(np.float32)
-    return synthesise(np.where(octaves > 0, highs, spectra))[2048:][: len(music)]
+    db = rng.uniform(-16, 2) * np.minimum(2 * octaves, 1) + rng.uniform(-4, 2) * octaves
+    wanted = np.sqrt(power) * magnitudes(db).astype(np.float32)
+    audio = rng.standard_normal(len(music) + 4096, np.float32)
+    for _ in range(PROJECTIONS):
+        drawn = analyse(audio, 2048)
+        audio = synthesise(np.where(octaves > 0, wanted * drawn / (np.abs(drawn) + 1e-20), spectra))[: len(audio)]
+    return audio[2048:][: len(music)]
