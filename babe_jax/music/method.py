@@ -30,6 +30,7 @@ class _Task(NamedTuple):
     summary: Summary
     lowpass: np.ndarray
     colour: np.ndarray
+    floor: np.ndarray
     absent: np.ndarray
     removed: np.ndarray
     fills_holes: np.ndarray
@@ -67,6 +68,7 @@ class MusicMethod:
             section.summary._replace(power=np.float32(section.summary.power * stretch.scale**2)),
             on_bins(section.response),
             on_bins(section.colour.response if section.colour else 1),
+            on_bins(section.noise * stretch.scale) ** 2,
             on_bins(section.buried) > 0.5,
             np.asarray(self.denoised & section.noisy, np.float32),
             np.array(self.blind and not section.full_band),
@@ -89,7 +91,7 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
     tone = task.colour * jnp.where(task.fills_dips, local.dips, 1)
     # What is steady is never raised as bass, and beneath the lowest notes it is rumble.
     steady = ((task.colour < 0.7) + 4 * (HZ < RUMBLE_HZ)) * task.summary.power * jnp.exp(task.summary.floor)
-    noise = jnp.maximum(local.noise, steady) + _seams(y, ends)
+    noise = jnp.maximum(local.noise, jnp.maximum(steady, task.floor)) + _seams(y, ends)
     damage = sampler.Damage(task.lowpass, tone, noise, task.absent | (task.fills_holes & local.holes))
     found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))
     gains = _bass_limit(power(found.drawn).mean(0), task)

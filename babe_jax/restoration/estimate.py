@@ -152,11 +152,10 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
         full_band = 0.0
     else:
         full_band = float(special.expit(-reading.lacks_highs(found)))
-    noise = np.interp(hz, HZ, np.sqrt(summary.power * np.exp(found.floor)))
-
     # The paper's sampler stays as published unless its own equaliser is asked for.
-    by_default = musical and options.equalize is None and preset_of(prior, options) == "fast"
-    share = 1.0 if options.equalize else by_default * np.clip(found.record, 0, 1)
+    record = float(np.clip(found.record, 0, 1)) if musical and preset_of(prior, options) == "fast" else 0.0
+    share = record if options.equalize is None else float(options.equalize)
+    noise = np.interp(hz, HZ, np.sqrt(summary.power * np.exp(reading.floor_of(found, summary, record))))
     colour = np.interp(hz, HZ, (reading.colour_of(found) * resonances_of(summary, found, cutoff_hz)) ** share)
     absent = ((bins >= end) & (full_band <= 0.5)) | ((bins < first) & (share * np.interp(HZ, hz, 1 - colour) > 0.5))
     top = min(end, np.sum(response > 0.03))

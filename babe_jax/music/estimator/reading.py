@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy import ndimage
 
 from babe_jax.dsp.shapes import Audio
 from babe_jax.dsp.stft import pad_axis
@@ -87,6 +88,16 @@ def has_noise(reading: Reading, summary: Summary) -> bool:
     audible = np.mean(np.exp(reading.floor) * (HZ > 200)) > 10 ** (_AUDIBLE_FLOOR_DB / 10)
     steady = np.median((summary.mean - summary.floor)[(HZ > 10000) & (HZ < 16000)]) < _STEADY_DB * NEPERS_PER_DB
     return bool(reading.noisy > 0 and audible and steady)
+
+
+def floor_of(reading: Reading, summary: Summary, record: float) -> np.ndarray:
+    """The steady noise, as `Summary` has its curves. `record`, from 0 to 1, is how surely the section is an old record.
+
+    On real records the network takes much of the noise in the music's band for music, so there the measured floor
+    is a lower bound. A held note has a floor of its own, but only in a few bins.
+    """
+    measured = np.minimum(summary.floor, ndimage.median_filter(summary.floor, 15) + 3 * NEPERS_PER_DB)
+    return reading.floor + record * np.maximum(measured - reading.floor, 0)
 
 
 def fills_band(lowpass: Any, end: Any, rate: int) -> Any:

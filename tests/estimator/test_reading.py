@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from babe_jax.music.estimator.network import Reading
+from babe_jax.music.estimator.reading import floor_of
+from babe_jax.music.estimator.summary import Summary
+from babe_jax.music.grid import BINS, NEPERS_PER_DB
+
+
+def floor_db(read_db, measured_db, record):
+    read, measured = (np.float32(np.broadcast_to(NEPERS_PER_DB * each, BINS)) for each in (read_db, measured_db))
+    reading = Reading._make([None] * len(Reading._fields))._replace(floor=read)
+    summary = Summary._make([None] * len(Summary._fields))._replace(floor=measured)
+    return floor_of(reading, summary, record) / NEPERS_PER_DB
+
+
+@pytest.mark.parametrize(
+    ("read_db", "record", "expected_db"), [(-40, 1.0, -30), (-40, 0.5, -35), (-40, 0.0, -40), (-25, 1.0, -25)]
+)
+def test_the_measured_floor_bounds_the_noise_of_a_record_from_below(read_db, record, expected_db):
+    assert floor_db(read_db, -30, record) == pytest.approx(expected_db, abs=1e-3)
+
+
+def test_a_held_note_is_not_taken_for_the_floor():
+    measured_db = np.full(BINS, -30.0)
+    measured_db[40:44] = 0
+    assert floor_db(-40, measured_db, 1.0).max() < -26
