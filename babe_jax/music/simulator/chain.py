@@ -19,7 +19,7 @@ from babe_jax.music.simulator.signals import (
     magnitudes,
 )
 
-KINDS = {"intact": 0.16, "unusual": 0.05, "restored": 0.06, "real": 0.05, "digital": 0.23, "tape": 0.19, "disc": 0.26}
+KINDS = {"intact": 0.15, "unusual": 0.06, "restored": 0.06, "real": 0.05, "digital": 0.23, "tape": 0.19, "disc": 0.26}
 """Their shares of the examples."""
 _TRANSPARENT_KILOBITS = 48
 
@@ -71,7 +71,7 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     if kind == "real" and real:
         return _as_it_is(rng, at_db(real(rng), 0))
     if kind in ("unusual", "restored"):
-        clean = sounds.unusual(rng, len(clean)) if kind == "unusual" else sounds.regenerated(rng, clean)
+        clean = (sounds.unusual if kind == "unusual" else sounds.regenerated)(rng, clean)
     clean, damaged = at_db(clean, 0), kind in noises.MEDIA
     path = _Path(clean, 0 * clean, clean, 0 * clean, flat, flat)
     if damaged:

@@ -1,7 +1,7 @@
 """Clean sounds that are easily taken for damage, and that recordings of music seldom hold."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from babe_jax.dsp.frames import analyse, power_of, synthesise
 from babe_jax.music.sampler import PROJECTIONS
@@ -63,7 +63,23 @@ def _weather(rng: Rng, length: int) -> np.ndarray:
     return filtered(bed + drops, magnitudes(rng.uniform(-6, 1) * np.maximum(OCTAVES, -3) + bumps_db(rng, 3, 1)))
 
 
-def unusual(rng: Rng, length: int) -> np.ndarray:
+def _percussion(rng: Rng, length: int) -> np.ndarray:
+    """Wood blocks, claves and sticks. Unlike clicks, their strokes keep time and ring alike."""
+    time, strokes = np.arange(RATE // 8) / RATE, np.zeros(length)
+    lowest_hz, seconds = geometric(rng, 500, 4000), geometric(rng, 0.002, 0.03)
+    ratios = np.append(1, rng.uniform(1.2, 4, rng.integers(1, 5)))
+    stroke = sum(np.sin(2 * np.pi * lowest_hz * each * time) * np.exp(-time * each / seconds) for each in ratios)
+    stroke += geometric(rng, 0.1, 2) * rng.standard_normal(len(time)) * np.exp(-time / geometric(rng, 4e-4, 4e-3))
+    beats = np.arange(0, length, round(RATE * geometric(rng, 0.08, 0.6)))
+    strokes[beats] = rng.uniform(0.5, 1, len(beats)) * (rng.random(len(beats)) < rng.uniform(0.6, 1.3))
+    return signal.oaconvolve(strokes, stroke)[:length]
+
+
+def unusual(rng: Rng, music: np.ndarray) -> np.ndarray:
+    """Only percussion plays along with the `music`."""
+    length = len(music)
+    if rng.random() < 0.25:
+        return at_db(music, 0) + at_db(_percussion(rng, length), rng.uniform(-25, 0))
     make = (_synthesiser, _synthesiser, _birds, _weather)[rng.integers(4)]
     audio = at_db(make(rng, length), 0)
     air = filtered(rng.standard_normal(length, np.float32), magnitudes(butterworth_db(geometric(rng, 100, 20000), 6)))
