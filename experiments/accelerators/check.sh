@@ -21,7 +21,10 @@ else
 fi
 if [ ! -d "$folder/libtpu" ]; then
     wanted=$(python -c 'import importlib.metadata as m; print(*(r.split(";")[0] for r in m.requires("jax") if "libtpu" in r))')
-    pip install --quiet --no-deps --target "$folder" "$wanted"
+    if ! pip install --quiet --no-deps --target "$folder" "$wanted"; then
+        echo "skipped the TPU compilation: $wanted could not be installed"
+        exit
+    fi
 fi
 PYTHONPATH="$folder" TPU_SKIP_MDS_QUERY=1 "${isolated[@]}" \
     python -m experiments.accelerators.compile_for_tpu --small --quick --chips v5e
