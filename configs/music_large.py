@@ -2,7 +2,8 @@
 
 python -m babe_jax.train --config=configs/music_large.py --config.data.path=FOLDER
 
-It has not been trained, and its cost has not been measured.
+It has 22.6 million weights, and has not been trained. The matmuls of a step come to 4.1 TFLOP, so the run would take
+about four hours at a fifth of an A100's peak in bfloat16, if the data loader keeps up.
 """
 
 from ml_collections import ConfigDict
