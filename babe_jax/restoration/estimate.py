@@ -156,7 +156,8 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     record = float(np.clip(found.record, 0, 1)) if musical and preset_of(prior, options) == "fast" else 0.0
     share = record if options.equalize is None else float(options.equalize)
     noise = np.interp(hz, HZ, np.sqrt(summary.power * np.exp(reading.floor_of(found, summary, record))))
-    colour = np.interp(hz, HZ, (reading.colour_of(found) * resonances_of(summary, found, cutoff_hz)) ** share)
+    whole = reading.colour_of(found) * resonances_of(summary, found, cutoff_hz) if share else np.ones(BINS)
+    colour = np.interp(hz, HZ, whole**share)
     absent = ((bins >= end) & (full_band <= 0.5)) | ((bins < first) & (share * np.interp(HZ, hz, 1 - colour) > 0.5))
     top = min(end, np.sum(response > 0.03))
     weights = (bins < top) * (bins > top // 2) / (HZ + 1000)
