@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def add_prior_flags(parser: argparse.ArgumentParser, *, auto: bool = False) -> None:
-    default = "auto, which is music" if auto else "piano"
+    default = "auto, which is music, or piano for a very muffled piano" if auto else "piano"
     group = parser.add_argument_group("the prior")
     group.add_argument(
         "--prior",

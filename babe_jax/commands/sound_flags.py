@@ -2,7 +2,7 @@
 
 import argparse
 
-from babe_jax.priors.named import resolved
+from babe_jax.priors.named import AUTO, resolved
 from babe_jax.recording.options import DENOISE_MODES, PRESETS, REPAIRS, Options
 
 
@@ -54,6 +54,7 @@ def add_sound_flags(parser: argparse.ArgumentParser) -> None:
 def options_from(arguments: argparse.Namespace) -> Options:
     return Options(
         prior_name=resolved(arguments.prior)[1],
+        chooses_prior=arguments.prior == AUTO,
         preset=arguments.preset,
         seed=arguments.seed,
         denoise=arguments.denoise,

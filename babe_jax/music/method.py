@@ -14,7 +14,7 @@ from babe_jax.music.estimator.summary import Summary
 from babe_jax.music.grid import HOP, HZ, WINDOW
 from babe_jax.recording.devices import map_blocks
 from babe_jax.recording.findings import Section
-from babe_jax.recording.method import NOISE, Changes
+from babe_jax.recording.method import Changes
 from babe_jax.recording.stretch import Blocks, Stretch
 
 RUMBLE_HZ = 36
@@ -35,6 +35,7 @@ class _Task(NamedTuple):
     removed: np.ndarray
     fills_holes: np.ndarray
     fills_dips: np.ndarray
+    generated: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +47,8 @@ class MusicMethod:
     blind: bool
     """If not, the section's filter is given, and all under it is taken as it is."""
     fills_dips: bool
-    extends: bool = True
-    """If not, it only removes noise, for another method to go on from."""
+    above_hz: float = 0.0
+    """If given, it removes noise but generates only above this, and leaves the rest to another method."""
     cost = 220.0
 
     @property
@@ -56,7 +57,7 @@ class MusicMethod:
 
     def wants(self, section: Section) -> bool:
         lacking = section.colour is not None or not section.full_band
-        return (section.noisy and bool(self.denoised.any())) or (self.extends and lacking)
+        return (section.noisy and bool(self.denoised.any())) or (self.above_hz < HZ[-1] and lacking)
 
     def changes(self, stretch: Stretch) -> Changes:
         section = stretch.section
@@ -73,6 +74,7 @@ class MusicMethod:
             np.asarray(self.denoised & section.noisy, np.float32),
             np.array(self.blind and not section.full_band),
             np.array(self.fills_dips and section.noisy),
+            self.above_hz <= HZ,
         )
         ends = (
             np.float32(np.subtract([stretch.span.start, stretch.span.stop], start))
@@ -80,9 +82,7 @@ class MusicMethod:
             for _ in stretch.rows
         )
         blocks = ((*block, own, task) for block, own in zip(stretch.blocks(), ends, strict=True))
-        results = map_blocks(_changes, self.models, blocks)
-        kept = np.asarray(self.extends | (np.arange(3) == NOISE), np.float32)[:, None]
-        return Changes(section, stretch.joined(kept * each for each in results))
+        return Changes(section, stretch.joined(map_blocks(_changes, self.models, blocks)))
 
 
 def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.Array, task: _Task) -> jax.Array:
@@ -96,7 +96,8 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
     found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))
     gains = _bass_limit(power(found.drawn).mean(0), task)
     found = found._replace(mean=gains * found.mean, drawn=gains * found.drawn)
-    return jnp.stack([synthesise(each, len(y)) for each in sampler.changes(found, damage, task.removed)])
+    removed, *added = sampler.changes(found, damage, task.removed)
+    return jnp.stack([synthesise(each, len(y)) for each in (removed, *(task.generated * each for each in added))])
 
 
 def _seams(y: jax.Array, ends: jax.Array) -> jax.Array:

@@ -28,6 +28,8 @@ def check_seed(seed: int) -> None:
 class Options:
     prior_name: str = ""
     """What the findings call the prior."""
+    chooses_prior: bool = False
+    """Whether `piano` may generate the highs in place of `music`, if it explains the recording better."""
     preset: str | None = None
     """None takes the prior's own."""
     seed: int = 0

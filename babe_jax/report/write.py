@@ -76,7 +76,7 @@ def _figures(subject: Subject, cents: int | None) -> dict[str, object]:
 def _options(options: Options) -> dict[str, object]:
     """A report may be passed on, so it holds no path."""
     fields = dataclasses.asdict(options) | {"denoiser": options.denoiser and printable(Path(options.denoiser).name)}
-    return {name: value for name, value in fields.items() if name not in ("prior_name", "limit_peaks")}
+    return {name: value for name, value in fields.items() if name not in ("prior_name", "chooses_prior", "limit_peaks")}
 
 
 def _section_figures(section: Section) -> dict[str, object]:

@@ -52,7 +52,7 @@ def restore_audio(
     """Restore [time] or [channel, time] of any length, rate and level, as the restore command does.
 
     Args:
-        prior: a prior, whatever `load_prior` takes, or "auto" for `music`.
+        prior: a prior, whatever `load_prior` takes, or "auto" for `music`, and `piano` for a very muffled piano.
         preset: "fast" or "paper"; the prior's own by default.
         seed: another seed gives other highs.
         denoise: "auto", "on" or "off": whether to remove clicks, hiss and other noise first.
@@ -92,7 +92,8 @@ def restore_audio(
     source = Tape(int(sample_rate), len(rows), (rows[:, i : i + BLOCK] for i in range(0, rows.shape[1], BLOCK)))
     if not isinstance(prior, Prior):
         path, name = resolved(prior)
-        prior, options = load_prior(path), dataclasses.replace(options, prior_name=name)
+        options = dataclasses.replace(options, prior_name=name, chooses_prior=prior == AUTO)
+        prior = load_prior(path)
     with single_threaded_blas():
         result = restore_tape(source, prior, options, progress=progress or (lambda _: None))
     rows = result.audio.read()

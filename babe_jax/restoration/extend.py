@@ -43,12 +43,13 @@ def extend(
     audio: Tape,
     sections: tuple[Section, ...],
     methods: Sequence[Method],
+    least_rate: int,
     options: Options,
     excerpt: tuple[float, float] | None,
     pace: Pace,
     announce: Callable[[int], None],
 ) -> Extension:
-    rate, span = max(audio.rate, methods[-1].blocks.rate), (0, audio.seconds)
+    rate, span = max(audio.rate, least_rate), (0, audio.seconds)
     if excerpt:
         # In whole seconds, which are whole frames at every rate.
         span = max(math.floor(excerpt[0] - _CONTEXT_SECONDS), 0), min(excerpt[1] + _CONTEXT_SECONDS, audio.seconds)

@@ -25,8 +25,8 @@ def preset_of(prior: Prior, options: Options) -> str:
     return options.preset or prior.settings.preset
 
 
-def methods_for(prior: Prior, options: Options) -> list[Method]:
-    """In their order. The last generates the highs, and those before it only remove noise."""
+def methods_for(prior: Prior, options: Options, music_above_hz: float = np.inf) -> list[Method]:
+    """In their order. The last generates the highs. Those before it remove noise, and add highs above its band."""
     settings, preset, blind = prior.settings, preset_of(prior, options), options.cutoff_hz is None
     if options.cutoff_hz is not None and options.cutoff_hz >= settings.sample_rate / 2:
         raise BabeError(f"the cutoff must be below {settings.sample_rate / 2:g} Hz, where this prior's band ends")
@@ -45,9 +45,9 @@ def methods_for(prior: Prior, options: Options) -> list[Method]:
             MusicMethod(api.models_of(prior), settings.level, denoised, blind, options.allows("dropouts")),
         ]
 
-    if denoised.any():
+    if denoised.any() or music_above_hz < np.inf:
         music = load_prior("music", estimator=prior.estimator, precision=settings.precision)
-        methods.append(MusicMethod(api.models_of(music), music.settings.level, denoised, blind, False, extends=False))
+        methods.append(MusicMethod(api.models_of(music), music.settings.level, denoised, blind, False, music_above_hz))
     level = DENOISED_LEVELS.get(options.prior_name, settings.level) if options.denoiser else settings.level
     blocks = Blocks(settings.sample_rate, settings.length, level)
     if preset == "fast":

@@ -1,5 +1,6 @@
 """Restore a whole recording."""
 
+import dataclasses
 from collections.abc import Callable
 
 from babe_jax.audio.tape import Tape
@@ -7,7 +8,7 @@ from babe_jax.priors.prior import Prior
 from babe_jax.recording.memory import Memory
 from babe_jax.recording.options import Options, Progress
 from babe_jax.recording.pace import Pace
-from babe_jax.restoration import estimate, extend, finish, repair
+from babe_jax.restoration import choice, estimate, extend, finish, repair
 from babe_jax.restoration.methods import methods_for
 
 
@@ -27,10 +28,15 @@ def restore_tape(
     spares later calls with the same `source` and estimator the work that their options do not change.
     """
     methods, memory = methods_for(prior, options), memory or Memory()
-    pace = Pace(progress, repair.COST + estimate.COST + sum(method.cost for method in methods) + finish.COST)
+    cost = sum(method.cost for method in methods)
+    pace = Pace(progress, repair.COST + estimate.COST + cost + finish.COST)
     repaired = repair.repair(source, options, pace, memory)
     sections = estimate.estimate(repaired.audio, prior, options, pace.step(estimate.COST), memory)
-    extended = extend.extend(repaired.audio, sections, methods, options, excerpt, pace, announce)
+    if piano := choice.specialist(repaired.audio, sections, prior, options, memory):
+        options = dataclasses.replace(options, prior_name="piano")
+        methods = methods_for(piano, options, choice.PIANO_TOP_HZ)
+    rate, steps = prior.settings.sample_rate, Pace(pace.step(cost), sum(method.cost for method in methods))
+    extended = extend.extend(repaired.audio, sections, methods, rate, options, excerpt, steps, announce)
     result = finish.finish(repaired, extended, prior, options, excerpt, pace.step(finish.COST))
     progress(1.0)
     return result
