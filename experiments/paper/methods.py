@@ -42,8 +42,16 @@ def on_host(restore: Callable[[Prior, np.ndarray], Outputs]) -> Method:
 
 
 def blind(**options: Any) -> Method:
-    def restore(prior: Prior, y: jax.Array, key: jax.Array) -> Outputs:
-        result = sample(prior, y, key, **options)
+    """Rows that differ only in `xi` or `sigma_start` share one compilation."""
+    numbers = {name: np.float32(options.pop(name)) for name in ("xi", "sigma_start") if name in options}
+    method = _given_numbers(**options)
+    return lambda prior, degraded, seeds: method(prior, degraded, seeds, numbers)
+
+
+@functools.cache
+def _given_numbers(**options: Any) -> Callable[..., list[Outputs]]:
+    def restore(prior: Prior, y: jax.Array, key: jax.Array, numbers: dict[str, Any]) -> Outputs:
+        result = sample(prior, y, key, **options, **numbers)
         return {"audio": result.audio, "response": result.response, "trace": result.trace}
 
     return on_devices(restore)
