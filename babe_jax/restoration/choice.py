@@ -59,7 +59,7 @@ def errors(audio: Tape, priors: Sequence[Prior], top_hz: float) -> np.ndarray:
     blocks = (
         (signals.tape.read(start, start + LENGTH)[0], rng.standard_normal(LENGTH, np.float32)) for start in chosen
     )
-    power = sum(map_blocks(_misses, priors, blocks), np.zeros(1))
+    power = sum(map_blocks(_misses, priors, blocks), np.zeros((1, 1)))
     hz = np.arange(power.shape[1]) * SAMPLE_RATE / LENGTH
     return power[:, (hz > 100) & (hz < top_hz)].sum(1)
 
