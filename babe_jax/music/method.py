@@ -48,7 +48,7 @@ class MusicMethod:
     """If not, the section's filter is given, and all under it is taken as it is."""
     fills_dips: bool
     above_hz: float = 0.0
-    """If given, it removes noise but generates only above this, and leaves the rest to another method."""
+    """It generates only above this, and leaves the rest to another method. If infinite, it only removes noise."""
     cost = 220.0
 
     @property
@@ -96,8 +96,9 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
     found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))
     gains = _bass_limit(power(found.drawn).mean(0), task)
     found = found._replace(mean=gains * found.mean, drawn=gains * found.drawn)
-    removed, *added = sampler.changes(found, damage, task.removed)
-    return jnp.stack([synthesise(each, len(y)) for each in (removed, *(task.generated * each for each in added))])
+    removed, toned, highs = sampler.changes(found, damage, task.removed)
+    parts = removed, task.generated.any() * toned, task.generated * highs
+    return jnp.stack([synthesise(each, len(y)) for each in parts])
 
 
 def _seams(y: jax.Array, ends: jax.Array) -> jax.Array:

@@ -66,8 +66,9 @@ def extend(
         parts, used = _run(method, stretches, progress)
         if method is methods[-1]:
             sections = tuple(used.get((each.start, each.channels), each) for each in sections)
-        elif NOISE in parts:
-            audio = combined(np.subtract, audio, parts[NOISE].resampled(audio.rate))
+        else:
+            for name, applied in ((NOISE, np.subtract), (TONE, np.add)):
+                audio = combined(applied, audio, parts[name].resampled(audio.rate)) if name in parts else audio
         for name, part in parts.items():
             part = (cut(part, *span) if excerpt else part).resampled(rate)
             totals[name] = combined(np.add, totals[name], part) if name in totals else part

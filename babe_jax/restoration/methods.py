@@ -39,15 +39,14 @@ def methods_for(prior: Prior, options: Options, music_above_hz: float = np.inf) 
         denoiser = load_denoiser(options.denoiser)
         methods.append(GramophoneMethod(denoiser.weights, denoiser.widths, denoiser.level))
         denoised &= HZ > GRAMOPHONE_RATE / 2
+    dips = options.allows("dropouts")
     if preset == "fast" and settings.build().coloured:
-        return [
-            *methods,
-            MusicMethod(api.models_of(prior), settings.level, denoised, blind, options.allows("dropouts")),
-        ]
+        return [*methods, MusicMethod(api.models_of(prior), settings.level, denoised, blind, dips)]
 
     if denoised.any() or music_above_hz < np.inf:
         music = load_prior("music", estimator=prior.estimator, precision=settings.precision)
-        methods.append(MusicMethod(api.models_of(music), music.settings.level, denoised, blind, False, music_above_hz))
+        dips &= music_above_hz < np.inf
+        methods.append(MusicMethod(api.models_of(music), music.settings.level, denoised, blind, dips, music_above_hz))
     level = DENOISED_LEVELS.get(options.prior_name, settings.level) if options.denoiser else settings.level
     blocks = Blocks(settings.sample_rate, settings.length, level)
     if preset == "fast":
