@@ -18,6 +18,7 @@ from babe_jax import generate, restore, restore_audio
 from babe_jax.__main__ import COMMANDS, main
 from babe_jax.audio.read import read_audio
 from babe_jax.commands import one_file
+from babe_jax.restoration import choice
 from tests.audio.media import Unseekable, encode, sweep
 from tests.standin import PRIOR, RATE, piano
 
@@ -31,6 +32,7 @@ def babe(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(restore, "load_chosen_prior", lambda _: PRIOR)
     monkeypatch.setattr(generate, "load_chosen_prior", lambda _: PRIOR)
+    monkeypatch.setattr(choice, "specialist", lambda *_: None)  # The piano prior would take the stand-in's place.
     return lambda *words: (main([str(word) for word in words]), capsys.readouterr().err)
 
 
