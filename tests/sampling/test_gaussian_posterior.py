@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import babe_jax
+from babe_jax.evaluation.degradations import FILTERS
+from babe_jax.evaluation.metrics import response_error_db
 from babe_jax.paper import edm
 from babe_jax.white_noise import sampler as fast
 from tests.measures import relative_error
@@ -88,6 +90,17 @@ def test_guidance_holds_the_passband_as_it_grows_stronger():
 
     # The posterior has no spread there. The paper's guidance only approximates that, and its default does so loosely.
     assert error(xi=1.0) < 0.1 and error() < 0.5 * error(xi=1e-9)
+
+
+@pytest.mark.parametrize(("hz", "slope"), [(280, -5), (280, -20), (1800, -10)])
+def test_the_fit_finds_the_cutoff_and_the_first_octave_from_any_start(hz, slope):
+    muffled, true = FILTERS["slope1k"].apply(CLEAN, RATE), FILTERS["slope1k"].response(RATE)
+    start = np.array([hz + 5 * np.arange(5), np.full(5, slope)], np.float32)
+    response = babe_jax.sample(PRIOR, muffled, KEY, start_lowpass=start).response
+    error_db, grid = 20 * np.log10(response / true), np.linspace(0, RATE / 2, len(true))
+    # Generated magnitudes are independent of the true ones, so least squares gives them π/4 of the true gain, or −2.1 dB.
+    assert np.abs(error_db[grid < 2000]).max() < 3
+    assert response_error_db(true, response) < -2.5
 
 
 def noisy_case(noise):
