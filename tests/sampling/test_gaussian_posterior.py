@@ -98,7 +98,7 @@ def test_the_fit_finds_the_cutoff_and_the_first_octave_from_any_start(hz, slope)
     start = np.array([hz + 5 * np.arange(5), np.full(5, slope)], np.float32)
     response = babe_jax.sample(PRIOR, muffled, KEY, start_lowpass=start).response
     error_db, grid = 20 * np.log10(response / true), np.linspace(0, RATE / 2, len(true))
-    # Generated magnitudes are independent of the true ones, so least squares gives them π/4 of the true gain, or −2.1 dB.
+    # Generated magnitudes are independent of the true ones, so least squares gives them π/4 of the gain, or −2.1 dB.
     assert np.abs(error_db[grid < 2000]).max() < 3
     assert response_error_db(true, response) < -2.5
 
