@@ -1,8 +1,6 @@
-"""The paper's CQT U-Net at a size for a CPU, on the clips that experiments.piano_prior.render writes.
+"""The first stage of the bundled `piano-unet` prior: the paper's CQT U-Net at a size for a CPU.
 
 JAX_NUM_CPU_DEVICES=2 python -m babe_jax.train --config=configs/piano_unet.py
-
-It has not been run to its end, and no weights of it are bundled.
 """
 
 from ml_collections import ConfigDict
@@ -22,19 +20,20 @@ def get_config() -> ConfigDict:
             },
             "length": 92092,
             "level": 0.063,
+            "sigma_min": 3e-5,
         },
         # For the same compute, crops of a quarter of a segment teach more than whole ones.
         data={"path": "data/piano", "length": 23023, "gain_db": 6.0, "held_out": 0.02, "threads": 1},
         noise={"sigma_min": 3e-5, "sigma_max": 1.5, "rho": 30.0},
         train={
-            "steps": 16000,
+            "steps": 3700,
             "batch": 8,
             "optimizer": "muon_conv",
             "learning_rate": 2.5e-3,
             "warmup_steps": 100,
             "decay_share": 0.6,
             "ema": 0.998,
-            "checkpoint_every": 250,
+            "checkpoint_every": 100,
         },
-        watch={"log_every": 100, "validate_every": 1000, "validation_examples": 96, "sample_every": 8000},
+        watch={"log_every": 100, "validate_every": 500, "validation_examples": 96, "sample_every": 1850},
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 BUNDLED = Path(__file__).parent / "bundled"
-BUNDLED_NAMES = ("music", "piano", "ensemble")
+BUNDLED_NAMES = ("music", "piano", "ensemble", "piano-unet")
 REPOSITORY = "hf://Eloimoliner/babe"
 PUBLISHED_WEIGHTS = 44_498_528
 
