@@ -78,6 +78,7 @@ class Watch:
         self._since = (self._since[0], self._since[1] + spent)
         if self._bar is not None:
             self._bar.start_t += spent
+            self._bar.last_print_t += spent  # Or tqdm takes the bar for one never shown, and leaves its line open.
 
     def validated(self, step: int, scalars: dict[str, np.ndarray]) -> None:
         values = summarise("validation", scalars)
