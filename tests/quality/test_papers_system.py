@@ -32,6 +32,7 @@ def test_the_blind_sampler_improves_a_piano_and_finds_most_of_the_filter(restore
     assert response_distance_db(TRUE, response, hz) < response_distance_db(TRUE, np.ones_like(TRUE), hz) / 2
 
 
+@pytest.mark.long
 @pytest.mark.xfail(strict=True, reason="the small prior draws too little above the cutoff, so the fit moves it up")
 def test_it_comes_near_the_papers_figures(restored):
     ratio, response = restored
