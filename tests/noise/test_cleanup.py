@@ -1,6 +1,7 @@
 """The removal of noise by the bundled prior, with nothing generated."""
 
 import functools
+import gc
 import tracemalloc
 
 import numpy as np
@@ -118,7 +119,10 @@ def test_channels_keep_their_relations():
     assert relative_error(first, clean(NOISY)[1]) < 1e-5
 
 
-def test_memory_does_not_grow_with_the_length(monkeypatch):
+def test_memory_does_not_grow_with_the_length(monkeypatch, request):
+    usual = gc.get_threshold()
+    request.addfinalizer(lambda: gc.set_threshold(*usual))
+    gc.set_threshold(50, 2, 10)  # Or up to 2 MB of cycles that await collection count by chance.
     monkeypatch.setattr("babe_jax.audio.tape.MEMORY_BYTES", 1)
     for module in ("repairs.segments", "recording.devices"):
         monkeypatch.setattr(f"babe_jax.{module}.cores", lambda: 1)  # Threads overlap by chance.
