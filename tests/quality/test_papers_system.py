@@ -6,6 +6,7 @@ import pytest
 import soxr
 
 from babe_jax import load_prior, sample
+from babe_jax.dsp.lowpass import grid_hz
 from babe_jax.evaluation.degradations import FILTERS
 from babe_jax.evaluation.metrics import log_spectral_distance, response_distance_db, response_error_db
 from tests.quality.damage import RATE, clip
@@ -27,7 +28,7 @@ def restored():
 
 def test_the_blind_sampler_improves_a_piano_and_finds_most_of_the_filter(restored):
     ratio, response = restored
-    hz = np.linspace(0, PRIORS_RATE / 2, len(TRUE))
+    hz = grid_hz(PRIORS_RATE)
     assert ratio < 1
     assert response_distance_db(TRUE, response, hz) < response_distance_db(TRUE, np.ones_like(TRUE), hz) / 2
 
