@@ -57,7 +57,8 @@ def _train(argv: Sequence[str] | None) -> int:
     from babe_jax.training.loop import train
 
     hide_late_callbacks()
-    return train(config, workdir, args.profile)
+    with hosts.leaving_if_one_is_lost():
+        return train(config, workdir, args.profile)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

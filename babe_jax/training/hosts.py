@@ -1,9 +1,10 @@
 """Several processes: joining them, and keeping them of one mind when something fails."""
 
 import contextlib
+import os
 import secrets
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import flax.serialization
@@ -44,6 +45,19 @@ def connect(detect: bool, coordinator: str | None, processes: int | None, proces
     except (ValueError, RuntimeError) as error:
         advice = "outside Slurm, Open MPI and TPU pods, pass --coordinator, --processes and --process-id"
         raise BabeError(f"cannot join the other processes ({error}); {advice}") from error
+
+
+@contextlib.contextmanager
+def leaving_if_one_is_lost() -> Iterator[None]:
+    """End this process when a collective fails. At an orderly exit, JAX would wait for minutes for the lost one."""
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if not are_several():
+            raise
+        reason = " ".join(str(error).split())
+        print(f"error: another process may be lost ({reason}); start all again to resume", file=sys.stderr, flush=True)
+        os._exit(1)
 
 
 def keep_cache_only_if_shared() -> None:

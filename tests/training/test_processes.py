@@ -182,14 +182,15 @@ def test_the_u_net_resumes_bit_for_bit(processes, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("devices", "victim"), [(1, 0), (2, 1)])
-@pytest.mark.long
+@pytest.mark.parametrize(("devices", "victim"), [pytest.param(1, 0, marks=pytest.mark.long), (2, 1)])
 def test_two_processes_resume_bit_for_bit_after_one_is_killed(processes, tmp_path, devices, victim):
     killed, unbroken = tmp_path / "killed", tmp_path / "unbroken"
     children = processes.start(killed, 2, devices, train__steps=ENDLESS, train__accumulate=1)
     processes.wait_for(lambda: newest_step(killed), children)
     children[victim].kill()
     assert children[1 - victim].wait(900) != 0
+    if victim:  # Process 0 is the coordinator too, and without it JAX itself may end the others first.
+        assert children[0].log.read_text().splitlines()[-1].startswith("error: another process may be lost")
     steps = newest_step(killed) + 5
     for folder in (killed, unbroken):
         processes.finish(processes.start(folder, 2, devices, train__steps=steps, train__accumulate=1))
