@@ -1,6 +1,6 @@
 """Wow: the slow, periodic change of speed of an off-centre disc or a worn capstan.
 
-It moves all partials alike, at one rate, through a whole side. Vibrato is faster, and starts anew with each note.
+It moves all partials alike, at one rate, through a whole side. Vibrato is faster.
 """
 
 import numpy as np
@@ -19,6 +19,8 @@ _FRAME_HZ = _RATE / _HOP
 _RATES_HZ = (0.45, 4.0)
 _SECONDS, _SHORTEST_SECONDS, _MOST_SURVEYED = 24.0, 4.0, 8
 _LEAST_DEPTH, _SPLIT_HZ = 0.001, 900
+_SIDEBAND_MARGIN = 4
+"""The weights follow a vibrato too, which makes its sidebands about three times as strong as `_sidebands` has them."""
 _PASSES, _HALF_TAPS, _PHASES = 4, 16, 2048
 
 
@@ -92,14 +94,25 @@ def _spectrum(drifts: np.ndarray, size: int) -> np.ndarray:
     return 2 * fft.rfft(weighted - weights * weighted.sum(-1, keepdims=True) / total, size) / total
 
 
+def _sidebands(drifts: np.ndarray, amplitudes: np.ndarray, hz: np.ndarray) -> np.ndarray:
+    """[rate]: the magnitudes that the strongest line lends to other rates, if it is too fast for wow.
+
+    A synthesiser's vibrato runs on through the notes, and their rhythm gives it sidebands at the rates of wow.
+    """
+    peak, weights = np.abs(amplitudes).argmax(), drifts[1]
+    line = (amplitudes[peak] * np.exp(2j * np.pi * hz[peak] * np.arange(len(weights)) / _FRAME_HZ)).real
+    return (hz[peak] > _RATES_HZ[1]) * np.abs(_spectrum(np.stack([weights * line, weights]), 2 * len(hz) - 2))
+
+
 def _rate_of(passages: list[np.ndarray]) -> float | None:
     """The rate of a line that stands out in the spectrum of the changes, with one phase in low and high partials."""
     size = 8192
     hz = fft.rfftfreq(size, 1 / _FRAME_HZ)
     band, scores, agreement = (hz > _RATES_HZ[0]) & (hz < _RATES_HZ[1]), [], []
     for drifts in passages:
-        power = power_of(_spectrum(drifts.sum(1), size))
-        scores.append(power[band] / (np.median(power[(hz > 0.2) & (hz < 4.5)]) / np.log(2) + 1e-30))
+        amplitudes = _spectrum(drifts.sum(1), size)
+        own = np.maximum(np.abs(amplitudes) - _SIDEBAND_MARGIN * _sidebands(drifts.sum(1), amplitudes, hz), 0)
+        scores.append(own[band] ** 2 / (np.median(power_of(amplitudes)[(hz > 0.2) & (hz < 4.5)]) / np.log(2) + 1e-30))
         low, high = _spectrum(drifts, size)[:, band]
         agreement.append([2 * (low * high.conj()).real, power_of(low) + power_of(high)])
     # A logarithm, so that one passage with a trill cannot decide for the side.

@@ -32,6 +32,13 @@ def bass():
     return notes([55, 73, 65, 82, 49], 1 / orders / (1 + (orders / 4) ** 2))
 
 
+def mellow_brass():
+    """Its harmonics fall by 21 dB per octave above the third, as under a lowpass, and swell with each note."""
+    hz = np.repeat([349, 440, 392, 523, 466], RATE) * (1 + 0.004 * np.sin(2 * np.pi * 5 * TIME))
+    phase, swell = 2 * np.pi * np.cumsum(hz) / RATE, np.tile(signal.windows.tukey(RATE, 0.4), 5)
+    return sum(np.cos(k * phase) * k**0.5 / (1 + (k / 3) ** 4) * swell ** (1 + k / 4) for k in range(1, 36))
+
+
 def rain():
     rng = np.random.default_rng(0)
     drops = (rng.random(len(TIME)) < 60 / RATE) * rng.standard_t(3, len(TIME))
@@ -39,7 +46,7 @@ def rain():
     return beneath(np.convolve(drops, splash, "same"), 0) + hiss(len(TIME), 0)
 
 
-@pytest.mark.parametrize("make", [chirps, pulse_wave, bass, rain])
+@pytest.mark.parametrize("make", [chirps, pulse_wave, bass, mellow_brass, rain])
 def test_it_passes_unchanged(make):
     sound = beneath(make(), 0) + hiss(len(TIME), 70)
     restored, findings = restore(sound)

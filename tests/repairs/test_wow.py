@@ -37,5 +37,14 @@ def test_the_players_own_changes_of_pitch_stay(playing):
     assert untouched("wow", melody(TIME, **playing) + white(len(TIME), 35))
 
 
+@pytest.mark.parametrize(("hz", "note_seconds"), [(4.6, 0.3), (5, 0.5), (6.3, 0.3)])
+def test_a_vibrato_that_runs_on_through_even_notes_stays(hz, note_seconds):
+    index, inside = np.divmod(TIME / note_seconds, 1)
+    pitch = 349 * 2 ** (np.random.default_rng(0).integers(8, size=60)[index.astype(int)] / 12)
+    turns = np.cumsum(pitch * (1 + 0.004 * np.sin(2 * np.pi * hz * TIME))) / RATE
+    tone = np.sin(np.pi * inside) * sum(np.sin(2 * np.pi * k * turns) / k for k in range(1, 7))
+    assert untouched("wow", 0.04 * tone + white(len(TIME), 50))
+
+
 def test_noise_and_silence_have_no_wow():
     assert untouched("wow", white(len(TIME), 0)) and untouched("wow", 0 * TIME)
