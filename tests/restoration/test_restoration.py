@@ -8,6 +8,7 @@ import soxr
 
 from babe_jax import BabeError, load_prior, restore_audio
 from babe_jax.music import method
+from babe_jax.music.estimator import reading
 from tests import measures, standin
 from tests.measures import level_db, relative_error
 from tests.quality.damage import clip
@@ -45,6 +46,14 @@ def test_highs_are_added_and_duration_timing_and_level_stay():
     assert relative_error(band(audio, 20, 900), band(piano(), 20, 900)) < 0.03
     assert abs(level_db(audio) - level_db(piano())) < 0.5
     assert 1000 < findings.cutoff_hz < 2000 and not findings.denoised
+
+
+def test_what_may_be_dull_by_nature_gets_less_of_the_highs_and_a_warning(monkeypatch):
+    sure = plain()
+    monkeypatch.setattr(reading, "lacks_highs", lambda _: 0.2)
+    audio, _, findings = restore(piano(), RATE)
+    assert 6 < level_db(highs(sure.audio)) - level_db(highs(audio)) < 12
+    assert "dull by nature" in str(findings.warnings) and "dull by nature" not in str(sure.findings.warnings)
 
 
 def test_the_seed_decides_the_highs():
