@@ -94,7 +94,8 @@ def _gaps(audio: np.ndarray, rate: int) -> list[blocks.Span]:
         levels, edges = (np.sqrt(np.mean(each**2, 1)) for each in (sides, sides[:, :near]))
         step = np.abs(sides[sides != 0]).min()
         whole = np.mean(sides == 0) < 0.15 and levels.min() > max(0.2 * levels.max(), 10 * step, audible)
-        if whole and (edges > 0.12 * levels).all() and np.abs(sides[:, 0]).max() > 3 * step:
+        abrupt = np.abs(sides[:, 0]).max() > max(3 * step, 0.03 * edges.min())
+        if whole and abrupt and (edges > 0.12 * levels).all():
             gaps.append((start, stop))
     return gaps
 
@@ -108,7 +109,12 @@ def _fill(audio: np.ndarray, start: int, stop: int, rate: int) -> None:
     # At first the gap's own edges would spread over the spectrum, so it comes from the two sides.
     sides = [each * hann(len(each)) for each in (frame[: places[0]], frame[places[-1] + 1 :])]
     power = np.sum([power_of(fft.rfft(side, size)) for side in sides], 0)
+    loudest = 1.2 * np.abs(audio[max(first, 0) : first + size]).max()
     for _ in range(4):
-        frame[places] -= likeliest_error(fft.rfft(frame), power, places)
+        # Pure tones that glide would be extrapolated to any height. A floor under the spectrum holds them down.
+        for floor in (0, 1e-6, 1e-4, 1e-2, 1):
+            frame[places] -= likeliest_error(fft.rfft(frame), power + floor * power.max(), places)
+            if np.abs(frame[places] / window[places]).max() <= loudest:
+                break
         power = np.convolve(power_of(fft.rfft(frame)), [1, 2, 1], "same")
     audio[start:stop] = frame[places] / window[places]

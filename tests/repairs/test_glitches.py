@@ -13,6 +13,12 @@ def test_lost_buffers_are_filled_and_nothing_else_moves(length, limit_db):
     assert left_db("glitches", DULL, -DULL * lost) < limit_db
 
 
+def test_a_gap_in_a_glide_is_filled_no_louder_than_its_sides():
+    chirp = 0.1 * np.sin(2 * np.pi * (3000 + 1000 * TIME[:RATE]) * TIME[:RATE])
+    done, audio = repair("glitches", chirp * (np.arange(RATE) // 1024 != 10))
+    assert done.figures["lost_buffers"] == 1 and np.abs(audio).max() < 0.125
+
+
 def test_peaks_that_wrapped_around_come_back():
     loud = DULL / np.quantile(np.abs(DULL), 0.998)
     done, audio = repair("glitches", (loud + 1) % 2 - 1)
@@ -29,8 +35,9 @@ def test_one_absurd_sample_goes():
         *(MUSIC, np.zeros(RATE), np.round(100 * MUSIC), np.sign(np.sin(700 * TIME)), TIME * 110 % 1 - 0.5),
         notes(3.0, every=0.5, decay=40.0),
         DULL * (TIME % 2 < 1.5),
+        np.sin(20000 * TIME) * np.clip((0.04 - np.abs(TIME % 0.1 - 0.05)) / 0.001, 0, 1) ** 2,
     ],
-    ids=["music", "silence", "coarse", "square", "sawtooth", "rests", "edited"],
+    ids=["music", "silence", "coarse", "square", "sawtooth", "rests", "edited", "beeps"],
 )
 def test_other_zeros_and_jumps_stay(audio):
     assert untouched("glitches", audio)
