@@ -25,7 +25,7 @@ _OVER_MUSIC, _ALONE_OVER_MUSIC, _SEVERAL = 15, 100, 3
 """A bang's treble against the brightest that the music has. Several of one size vouch for each other."""
 _LEAST_PEAK = 1.0
 """Against the segment's RMS."""
-_MOST_PER_SECOND = 4
+_MOST_PER_SECOND, _NOTE_OVER_REST = 4, 100
 _THUMP_SECONDS, _LEAD_SECONDS, _THUMP_TOP_HZ = 0.5, 0.12, 400
 _POLES = (2j * np.pi * np.geomspace(12, 200, 22) - 1 / np.geomspace(0.005, 0.08, 7)[:, None]).ravel()
 _LEAST_EVIDENCE = 25
@@ -90,7 +90,7 @@ def _find(segment: Segment) -> list[_Bang]:
         near = energy[max(peak - _BLOCK_CELLS, 0) : peak + _BLOCK_CELLS]
         alone = np.sum(near > 0.1 * energy[peak]) <= min(last - first, 2 * _CLICK_CELLS)
         # A bang as short as a click is left to that repair, unless it has a thump.
-        if long or (alone and _bass_jumps(audio, onset, rate)):
+        if (long or (alone and _bass_jumps(audio, onset, rate))) and not _bounds_a_note(audio, onset, rate):
             last = min(_extent(energy, peak, 3 * usual[peak])[1], last + _BLOCK_CELLS // 5)
             variance = np.repeat(ndimage.maximum_filter1d(energy[first:last], 3), cell) + 1e-12
             start = max(first * cell, onset - cell // 4)
@@ -129,6 +129,13 @@ def _bass_jumps(audio: np.ndarray, onset: int, rate: int) -> bool:
     cell = round(0.003 * rate)
     bass = audio.take(onset + np.arange(-20 * cell, 50 * cell), mode="clip").reshape(-1, cell).mean(1) ** 2
     return bool(bass[21:31].mean() > 3 * max(bass[:20].mean(), bass[50:].mean()) + 0.1)
+
+
+def _bounds_a_note(audio: np.ndarray, onset: int, rate: int) -> bool:
+    """A sound begins or ends here, whereas after a crack the music is as it was. Differences leave out a thump."""
+    places = onset + np.array([[-1.1], [1]]) * (rate // 10) + np.arange(rate // 10)
+    sides = np.diff(audio.take(places.astype(int), mode="clip")).var(1)
+    return bool(sides.max() > _NOTE_OVER_REST * sides.min())
 
 
 def _burst(audio: np.ndarray, start: int, variance: np.ndarray, rate: int) -> np.ndarray:

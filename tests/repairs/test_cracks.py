@@ -29,3 +29,9 @@ def test_a_single_one_goes():
 )
 def test_percussion_is_music(music, drum):
     assert untouched("cracks", music + drum)
+
+
+def test_the_attack_of_a_lone_drum_is_music():
+    since = np.arange(2 * RATE) / RATE
+    slap = np.random.default_rng(0).standard_normal(len(since)) * np.exp(-since / 0.002)
+    assert untouched("cracks", np.pad(0.3 * (slap + np.sin(1900 * since) * np.exp(-2 * since)), (RATE // 10, 0)))

@@ -52,3 +52,9 @@ def test_none_is_added_where_it_has_stopped():
 def test_a_silent_lead_in_does_not_hide_it():
     playing = TIME > 1.2
     assert left_db("hum", DULL * playing, harmonics(60, 18, ORDERS) * playing) < -18
+
+
+@pytest.mark.parametrize(("name", "seconds"), [("hum", 0.08), ("hum", 0.1), ("hum", 0.12), ("tones", 0.09)])
+def test_the_lines_of_even_strokes_are_music(name, seconds):
+    since = TIME % seconds
+    assert untouched(name, 0.3 * np.sin(3700 * since) * np.exp(-since / 0.004))
