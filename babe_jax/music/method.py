@@ -10,7 +10,7 @@ import numpy as np
 from babe_jax.dsp.spectrogram import analyse, power, smooth, synthesise
 from babe_jax.music import sampler
 from babe_jax.music.estimator import reading
-from babe_jax.music.estimator.summary import Summary
+from babe_jax.music.estimator.summary import SILENT, Summary
 from babe_jax.music.grid import HOP, HZ, WINDOW
 from babe_jax.recording.devices import map_blocks
 from babe_jax.recording.findings import Section
@@ -102,10 +102,14 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
 
 
 def _seams(y: jax.Array, ends: jax.Array) -> jax.Array:
-    """[frame, 1]: noise in the frames that hold an end, where the cut spreads into bins that the lowpass emptied."""
-    level = power(analyse(y, WINDOW)).mean(1, keepdims=True)
+    """[frame, 1]: noise in the frames that hold a cut, which spreads into bins that the lowpass emptied.
+
+    The audio is cut at its `ends`, and beside digital silence.
+    """
+    level = power(analyse(y, WINDOW))[:, 2:].mean(1, keepdims=True)  # An offset fills the first two bins.
+    edited = smooth((level <= SILENT * level.mean()).astype(jnp.float32), 2 * WINDOW // HOP + 1, 0) > 0
     distance = jnp.abs((np.arange(len(level))[:, None] + 0.5) * HOP - ends).min(1, keepdims=True)
-    return _SEAM_SHARE * level * (distance < WINDOW // 2)
+    return _SEAM_SHARE * level * (edited | (distance < WINDOW // 2))
 
 
 def _bass_limit(restored: jax.Array, task: _Task) -> jax.Array:

@@ -174,5 +174,13 @@ def test_digital_silence_says_nothing_about_the_filter():
     assert gap_db(np.delete(parted, np.s_[len(halves[0]) : len(halves[0]) + RATE]), whole) < 3
 
 
+def test_hard_cuts_into_digital_silence_do_not_tick():
+    whole = lowpassed(clip("strings"), 2000, 4)[: 3 * RATE]
+    parted = np.concatenate([whole[:60000], np.zeros(30000), whole[90000:]])
+    highs, usual = (np.abs(band(restore(each, prior="music")[0], 3000, 12000, RATE)) for each in (parted, whole))
+    for near in np.s_[59000:61000, 89000:91000]:
+        assert highs[near].max() < 2 * usual[near].max()
+
+
 def test_what_has_been_restored_needs_no_more():
     assert gap_db(restore(control("strings"))[0], control("strings")) < 2
