@@ -152,8 +152,8 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
         full_band = 0.0
     else:
         full_band = float(special.expit(-reading.lacks_highs(found)))
-    # The paper's sampler stays as published unless its own equaliser is asked for.
-    record = float(np.clip(found.record, 0, 1)) if musical and preset_of(prior, options) == "fast" else 0.0
+    # No old record has its full band. The paper's sampler stays as published unless its own equaliser is asked for.
+    record = float(np.clip(found.record, 0, 1)) if full_band <= 0.5 and preset_of(prior, options) == "fast" else 0.0
     share = record if options.equalize is None else float(options.equalize)
     noise = np.interp(hz, HZ, np.sqrt(summary.power * np.exp(reading.floor_of(found, summary, record))))
     whole = reading.colour_of(found) * resonances_of(summary, found, cutoff_hz) if share else np.ones(BINS)

@@ -26,9 +26,10 @@ def resonances_of(summary: Summary, found: Reading, top_hz: float) -> np.ndarray
     grid = np.arange(0, top, 1 / _PER_OCTAVE)
     db = np.interp(grid, octaves, summary.typical - TILT - found.colour - found.response) / NEPERS_PER_DB
     db -= np.polyval(np.polyfit(grid, db, 1), grid)
-    narrow = ndimage.uniform_filter1d(db, round(_NARROW_OCTAVES * _PER_OCTAVE))
-    bumps = narrow - ndimage.uniform_filter1d(db, round(_BROAD_OCTAVES * _PER_OCTAVE))
+    narrow, broad = (round(each * _PER_OCTAVE) for each in (_NARROW_OCTAVES, _BROAD_OCTAVES))
+    bumps = ndimage.uniform_filter1d(db, narrow) - ndimage.uniform_filter1d(db, broad)
+    size = ndimage.uniform_filter1d(bumps**2, narrow)  # Shrinking each point by itself would narrow a bump.
     own = _OWN_DB**2 + _OWN_IN_ONE_WINDOW_DB**2 / max(float(summary.sounding), 1)
-    bumps *= bumps**2 / (bumps**2 + own) * np.clip(np.minimum(grid, 2 * (top - grid)), 0, 1)
+    bumps *= size / (size + own) * np.clip(np.minimum(grid, 2 * (top - grid)), 0, 1)
     horn = np.clip(np.interp(_LOWEST_HZ / 2, HZ, found.colour) / NEPERS_PER_DB / _THIN_DB, 0, 1)
     return 10 ** (horn * np.interp(octaves, grid, bumps.clip(-_MOST_DB, _MOST_DB), 0, 0) / 20)
