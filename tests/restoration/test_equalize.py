@@ -61,7 +61,6 @@ def test_without_equalizing_the_bass_stays_thin():
     assert balance_db(audio, 90, 200) == pytest.approx(balance_db(horn, 90, 200), abs=0.1)
 
 
-@pytest.mark.xfail(strict=True, reason="the resonance makes the filter look steeper, and the highs are 12 dB too loud")
 def test_a_resonance_does_not_pass_for_bright_playing():
     assert abs(balance_db(resonant()[1], 3500, 7000) - balance_db(CLEAN, 3500, 7000)) < 11
 

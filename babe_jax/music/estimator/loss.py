@@ -35,8 +35,12 @@ _FILTER_EMPHASIS = _EMPHASIS**1.3 / np.mean(_EMPHASIS**1.3)
 _COLOUR_EMPHASIS = (HZ > 40) / (HZ + 100) ** 1.2
 _COLOUR_EMPHASIS /= _COLOUR_EMPHASIS.mean()
 _SHALLOWER = 0.3
-"""Under noise a filter that is read too shallow costs so much more, and one too deep so much less. The median would
+"""Under noise a stopband that is read too shallow costs so much more, and one too deep so much less. The median would
 leave the highs dull, since the prior continues whatever fall is left."""
+_STOPBAND_DB = -10.0
+_COLOURED, _UNCOLOURED = 6.0, 0.5
+"""The weights of an example's colour. It is undone only if there was a horn, so it is learnt mostly from examples with
+one. With equal weights, the median of a doubtful horn's colour would be none at all."""
 _bce = optax.sigmoid_binary_cross_entropy
 
 
@@ -124,7 +128,11 @@ def loss(
     terms = _section_losses(reading, uncoded, labels, summary.power)
     terms |= _moment_losses(moments, labels, window.summary.power, sounding_frames(powers[0]))
     if prior:
-        terms["restored_loss"] = _restored_loss(prior, example, reading, moments, labels, summary, window.summary.power)
+        terms["restored_loss"] = jax.lax.cond(
+            labels.known[0] * labels.flags[:2].max() > 0,  # The damage is simulated, and there is some.
+            lambda: _restored_loss(prior, example, reading, moments, labels, summary, window.summary.power),
+            lambda: jnp.zeros(()),
+        )
     total = sum(terms.values(), jnp.zeros(()))
     heard = _EMPHASIS * (1 - labels.absent)
     error = jnp.sum(heard * jnp.abs(reading.response - labels.response)) / (heard.sum() + 1) / NEPERS_PER_DB
@@ -138,9 +146,10 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
     # teach that buried music is unfiltered.
     response = jnp.maximum(labels.response, NEPERS_PER_DB * (-40 - 160 * (1 - absent)))
     error = jnp.sqrt((reading.response - response) ** 2 + 0.1)
-    lean = _SHALLOWER * labels.flags[1] * (reading.response - response)
+    lean = _SHALLOWER * labels.flags[1] * (response < _STOPBAND_DB * NEPERS_PER_DB) * (reading.response - response)
     weights = _FILTER_EMPHASIS * labels.own_band * (1 - 0.85 * absent)
     colour = jnp.maximum(labels.colour, -1.25 * plain.MOST_BOOST_DB * NEPERS_PER_DB)
+    horn = simulated * jnp.where(jnp.any(labels.colour != 0), _COLOURED, _UNCOLOURED)
     # A codec leaves the filter as it was, but its noise makes the slope look gentler.
     drift = optax.huber_loss(reading.response, uncoded.response, delta=0.1)
     least = jnp.log(labels.near.mean(0) / _BEST_SNR**2 + FAINTEST)
@@ -151,7 +160,7 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
         "spread_loss": 0.2
         * jnp.mean(heard * (jax.lax.stop_gradient(error) * jnp.exp(-reading.spread) + reading.spread)),
         "codec_loss": 40 * jnp.mean(_FILTER_EMPHASIS * (1 - absent) * drift),
-        "colour_loss": 3 * simulated * jnp.mean(_COLOUR_EMPHASIS * huber(reading.colour - colour)),
+        "colour_loss": horn * jnp.mean(_COLOUR_EMPHASIS * huber(reading.colour - colour)),
         "floor_loss": 0.3 * jnp.mean(_EMPHASIS * labels.known * huber(floors[0] - floors[1])),
         "absent_loss": 3 * jnp.mean(_EMPHASIS * jnp.maximum(labels.known, 1 - absent) * _bce(reading.absent, absent)),
         "flag_loss": 3 * _bce(flags, labels.flags).sum(),
@@ -192,5 +201,4 @@ def _restored_loss(
     tone = local.dips * jnp.where(coloured, plain.colour_of(reading), 1)
     damage = sampler.Damage(plain.lowpass_of(reading), tone, local.noise, local.holes | outside)
     posterior = prior.posterior(*sampler.undo(observed, damage, 1.0))
-    counts = labels.known[0] * jnp.maximum(labels.flags[0], labels.flags[1])
-    return 0.6 * counts * prior_loss.restoration_loss(posterior, clean, prior_loss.own_band(power(clean)))
+    return 0.6 * prior_loss.restoration_loss(posterior, clean, prior_loss.own_band(power(clean)))

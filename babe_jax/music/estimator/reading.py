@@ -20,7 +20,7 @@ _SURE_DB = 2.0
 """Gains under this are mostly the estimate's own error, and shrink to nothing."""
 _ABSENT = 0.4
 """A frequency is given up where its music is this likely to be absent."""
-_CAUTION, _NOISE_CAUTION = 2.0, 1.5
+_CAUTION = 2.0
 """In log odds. To change a clean recording is worse than to leave a slightly dull one."""
 _AUDIBLE_FLOOR_DB, _STEADY_DB = -45.0, 2.0
 """Hiss is heard from this level under the music, and the mean of the highs then lies so near their floor."""
@@ -83,11 +83,9 @@ def lacks_highs(reading: Reading) -> Any:
 
 def has_noise(reading: Reading, summary: Summary) -> bool:
     """Whether there is noise to remove. With a full band only audible hiss counts, since clicks may be percussion."""
-    if lacks_highs(reading) > 0:
-        return bool(reading.noisy > _NOISE_CAUTION)
     audible = np.mean(np.exp(reading.floor) * (HZ > 200)) > 10 ** (_AUDIBLE_FLOOR_DB / 10)
     steady = np.median((summary.mean - summary.floor)[(HZ > 10000) & (HZ < 16000)]) < _STEADY_DB * NEPERS_PER_DB
-    return bool(reading.noisy > 0 and audible and steady)
+    return bool(reading.noisy > 0 and (lacks_highs(reading) > 0 or (audible and steady)))
 
 
 def floor_of(reading: Reading, summary: Summary, record: float) -> np.ndarray:

@@ -87,7 +87,7 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
         audio, uncoded, path = audio + residue, uncoded + residue, path._replace(noise=path.noise + residue)
     if rng.random() < 0.55:
         rounding = transfers.rounded(rng, audio) - audio
-        audio, uncoded = audio + rounding, uncoded + rounding
+        audio, uncoded, path = audio + rounding, uncoded + rounding, path._replace(noise=path.noise + rounding)
     sounding = bursts(rng, len(audio), int(rng.random() < 0.08), 0.2, 2) < rng.uniform(0.01, 1)
     signals = (each * sounding for each in (audio, path.clean, path.noise, uncoded, path.dips))
 
