@@ -8,12 +8,14 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
 from babe_jax.errors import BabeError
 from babe_jax.priors.load import load_prior
 from babe_jax.priors.run import list_checkpoints, read_newest
+from babe_jax.training import hosts
 
 SMOKE = Path(__file__).parents[2] / "configs" / "smoke.py"
 ENDLESS = 10**6
@@ -181,6 +183,15 @@ def test_the_u_net_resumes_bit_for_bit(processes, tmp_path):
     processes.assert_same(resumed, unbroken)
 
 
+def test_a_failed_collective_ends_the_process_with_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(hosts, "are_several", lambda: True)
+    monkeypatch.setattr(hosts.os, "_exit", sys.exit)
+    with pytest.raises(SystemExit, match="1"), hosts.leaving_if_one_is_lost():
+        raise jax.errors.JaxRuntimeError("closed\nby peer")
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("error: another process may be lost (closed by peer)")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("devices", "victim"), [pytest.param(1, 0, marks=pytest.mark.long), (2, 1)])
 def test_two_processes_resume_bit_for_bit_after_one_is_killed(processes, tmp_path, devices, victim):
@@ -189,8 +200,6 @@ def test_two_processes_resume_bit_for_bit_after_one_is_killed(processes, tmp_pat
     processes.wait_for(lambda: newest_step(killed), children)
     children[victim].kill()
     assert children[1 - victim].wait(900) != 0
-    if victim:  # Process 0 is the coordinator too, and without it JAX itself may end the others first.
-        assert children[0].log.read_text().splitlines()[-1].startswith("error: another process may be lost")
     steps = newest_step(killed) + 5
     for folder in (killed, unbroken):
         processes.finish(processes.start(folder, 2, devices, train__steps=steps, train__accumulate=1))
