@@ -33,6 +33,7 @@ class _Task(NamedTuple):
     floor: np.ndarray
     absent: np.ndarray
     removed: np.ndarray
+    full_band: np.ndarray
     fills_holes: np.ndarray
     fills_dips: np.ndarray
     generated: np.ndarray
@@ -72,6 +73,7 @@ class MusicMethod:
             on_bins(section.noise * stretch.scale) ** 2,
             on_bins(section.buried) > 0.5,
             np.asarray(self.denoised & section.noisy, np.float32),
+            np.array(section.full_band),
             np.array(self.blind and not section.full_band),
             np.array(self.fills_dips and section.noisy),
             self.above_hz <= HZ,
@@ -91,7 +93,8 @@ def _changes(models: sampler.Models, y: jax.Array, white: jax.Array, ends: jax.A
     tone = task.colour * jnp.where(task.fills_dips, local.dips, 1)
     # What is steady is never raised as bass, and beneath the lowest notes it is rumble.
     steady = ((task.colour < 0.7) + 4 * (HZ < RUMBLE_HZ)) * task.summary.power * jnp.exp(task.summary.floor)
-    noise = jnp.maximum(local.noise, jnp.maximum(steady, task.floor)) + _seams(y, ends)
+    # With a full band only steady noise goes, since what comes and goes there may be cymbals.
+    noise = jnp.maximum(~task.full_band * local.noise, jnp.maximum(steady, task.floor)) + _seams(y, ends)
     damage = sampler.Damage(task.lowpass, tone, noise, task.absent | (task.fills_holes & local.holes))
     found = sampler.estimate(models, y, damage, white, sampler.default_steps(models.focus))
     gains = _bass_limit(power(found.drawn).mean(0), task)
