@@ -106,6 +106,7 @@ def find_clicks(audio: np.ndarray, rate: int) -> np.ndarray:
         usual = np.maximum(usual, np.repeat(predictor.variances, len(usual) // len(predictor.variances)))
         odds = (_ring(energy, rate).reshape(len(usual), -1) * (1.5 / usual[:, None])).ravel()
         clicks = _solve(margins, odds, np.flatnonzero(odds > least_odds), predictor.kernels)
+        del margins, surprise, size, energy, odds  # Or they would add to the next pass's memory.
     return clicks
 
 

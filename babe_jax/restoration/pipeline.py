@@ -27,12 +27,13 @@ def restore_tape(
     `announce` is called before the prior starts sampling, with the number of its blocks in all channels. A `memory`
     spares later calls with the same `source` and estimator the work that their options do not change.
     """
-    methods, memory = methods_for(prior, options), memory or Memory()
+    methods = methods_for(prior, options)
     cost = sum(method.cost for method in methods)
     pace = Pace(progress, repair.COST + estimate.COST + cost + finish.COST)
-    repaired = repair.repair(source, options, pace, memory)
-    sections = estimate.estimate(repaired.audio, prior, options, pace.step(estimate.COST), memory)
-    if piano := choice.specialist(repaired.audio, sections, prior, options, memory):
+    # Without a caller's memory, each step gets its own, so that the summaries of all windows are freed before sampling.
+    repaired = repair.repair(source, options, pace, memory or Memory())
+    sections = estimate.estimate(repaired.audio, prior, options, pace.step(estimate.COST), memory or Memory())
+    if piano := choice.specialist(repaired.audio, sections, prior, options, memory or Memory()):
         options = dataclasses.replace(options, prior_name="piano")
         methods = methods_for(piano, options, choice.PIANO_TOP_HZ)
     rate, steps = prior.settings.sample_rate, Pace(pace.step(cost), sum(method.cost for method in methods))
