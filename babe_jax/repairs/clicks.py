@@ -92,22 +92,28 @@ def find_clicks(audio: np.ndarray, rate: int) -> np.ndarray:
     clicks, spared = np.zeros_like(audio), None
     # Loud clicks spoil the predictor and hide their neighbours, so a second pass starts from the first one's result.
     for most, least_odds in (_ROUGH, _FINE):
-        predictor = _fit(audio - clicks, rate, most)
-        order, margins = predictor.kernels.shape[1] - 1, _surprise(audio, predictor.kernels)
-        surprise = _joined(margins if spared is None else _surprise(audio - clicks, predictor.kernels), order)
-        size = np.abs(surprise)
-        usual = _usual_variance(size, rate)
-        found = _outliers(size, usual, order, rate)
-        if spared is None:
-            spared = _struck(audio, size, usual, rate)
-        found = found[~spared[found]]
-        energy = clicks**2
-        energy[found] += surprise[found] ** 2
-        usual = np.maximum(usual, np.repeat(predictor.variances, len(usual) // len(predictor.variances)))
-        odds = (_ring(energy, rate).reshape(len(usual), -1) * (1.5 / usual[:, None])).ravel()
-        clicks = _solve(margins, odds, np.flatnonzero(odds > least_odds), predictor.kernels)
-        del margins, surprise, size, energy, odds  # Or they would add to the next pass's memory.
+        clicks, spared = _refined(audio, clicks, spared, rate, most, least_odds)
     return clicks
+
+
+def _refined(
+    audio: np.ndarray, clicks: np.ndarray, spared: np.ndarray | None, rate: int, most: int, least_odds: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """One pass: better `clicks`, and the samples of percussion, which the first pass finds and the next is given."""
+    predictor = _fit(audio - clicks, rate, most)
+    order, margins = predictor.kernels.shape[1] - 1, _surprise(audio, predictor.kernels)
+    surprise = _joined(margins if spared is None else _surprise(audio - clicks, predictor.kernels), order)
+    size = np.abs(surprise)
+    usual = _usual_variance(size, rate)
+    found = _outliers(size, usual, order, rate)
+    if spared is None:
+        spared = _struck(audio, size, usual, rate)
+    found = found[~spared[found]]
+    energy = clicks**2
+    energy[found] += surprise[found] ** 2
+    usual = np.maximum(usual, np.repeat(predictor.variances, len(usual) // len(predictor.variances)))
+    odds = (_ring(energy, rate).reshape(len(usual), -1) * (1.5 / usual[:, None])).ravel()
+    return _solve(margins, odds, np.flatnonzero(odds > least_odds), predictor.kernels), spared
 
 
 def _enough(evidence: np.ndarray, fewest: int, per_second: float = _CLICKS_PER_SECOND) -> bool:

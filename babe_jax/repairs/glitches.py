@@ -104,12 +104,13 @@ def _fill(audio: np.ndarray, start: int, stop: int, rate: int) -> None:
     """In place. The spectrum around the gap and the missing samples are estimated in turn."""
     size = max(frame_size(rate), 1 << (6 * (stop - start)).bit_length())
     first, window = (start + stop - size) // 2, hann(size).astype(float)
-    frame = np.pad(audio[max(first, 0) : first + size], (max(-first, 0), max(first + size - len(audio), 0))) * window
+    around = audio[max(first, 0) : first + size]
+    frame = np.pad(around, (max(-first, 0), max(first + size - len(audio), 0))) * window
     places = np.arange(start, stop) - first
     # At first the gap's own edges would spread over the spectrum, so it comes from the two sides.
     sides = [each * hann(len(each)) for each in (frame[: places[0]], frame[places[-1] + 1 :])]
     power = np.sum([power_of(fft.rfft(side, size)) for side in sides], 0)
-    loudest = 1.2 * np.abs(audio[max(first, 0) : first + size]).max()
+    loudest = 1.2 * np.abs(around).max()
     for _ in range(4):
         # Pure tones that glide would be extrapolated to any height. A floor under the spectrum holds them down.
         for floor in (0, 1e-6, 1e-4, 1e-2, 1):

@@ -94,14 +94,16 @@ def _spectrum(drifts: np.ndarray, size: int) -> np.ndarray:
     return 2 * fft.rfft(weighted - weights * weighted.sum(-1, keepdims=True) / total, size) / total
 
 
-def _sidebands(drifts: np.ndarray, amplitudes: np.ndarray, hz: np.ndarray) -> np.ndarray:
+def _sidebands(weights: np.ndarray, amplitudes: np.ndarray, hz: np.ndarray) -> np.ndarray:
     """[rate]: the magnitudes that the strongest line lends to other rates, if it is too fast for wow.
 
     A synthesiser's vibrato runs on through the notes, and their rhythm gives it sidebands at the rates of wow.
     """
-    peak, weights = np.abs(amplitudes).argmax(), drifts[1]
+    peak = np.abs(amplitudes).argmax()
+    if hz[peak] <= _RATES_HZ[1]:
+        return np.zeros_like(hz)
     line = (amplitudes[peak] * np.exp(2j * np.pi * hz[peak] * np.arange(len(weights)) / _FRAME_HZ)).real
-    return (hz[peak] > _RATES_HZ[1]) * np.abs(_spectrum(np.stack([weights * line, weights]), 2 * len(hz) - 2))
+    return np.abs(_spectrum(np.stack([weights * line, weights]), 2 * len(hz) - 2))
 
 
 def _rate_of(passages: list[np.ndarray]) -> float | None:
@@ -110,8 +112,9 @@ def _rate_of(passages: list[np.ndarray]) -> float | None:
     hz = fft.rfftfreq(size, 1 / _FRAME_HZ)
     band, scores, agreement = (hz > _RATES_HZ[0]) & (hz < _RATES_HZ[1]), [], []
     for drifts in passages:
-        amplitudes = _spectrum(drifts.sum(1), size)
-        own = np.maximum(np.abs(amplitudes) - _SIDEBAND_MARGIN * _sidebands(drifts.sum(1), amplitudes, hz), 0)
+        both = drifts.sum(1)
+        amplitudes = _spectrum(both, size)
+        own = np.maximum(np.abs(amplitudes) - _SIDEBAND_MARGIN * _sidebands(both[1], amplitudes, hz), 0)
         scores.append(own[band] ** 2 / (np.median(power_of(amplitudes)[(hz > 0.2) & (hz < 4.5)]) / np.log(2) + 1e-30))
         low, high = _spectrum(drifts, size)[:, band]
         agreement.append([2 * (low * high.conj()).real, power_of(low) + power_of(high)])
