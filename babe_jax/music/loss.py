@@ -10,7 +10,7 @@ from babe_jax.dsp.spectrogram import analyse, power, shift, smooth
 from babe_jax.music.coloured import UNKNOWN, Posterior, posterior
 from babe_jax.music.grid import BINS, NEPERS_PER_DB, WINDOW, Map, pooling, spreading
 from babe_jax.music.network import BANDS
-from babe_jax.music.noise_colours import draw_colour
+from babe_jax.music.noise_colours import draw_colour, draw_ticks
 from babe_jax.networks import Network
 
 SILENCE = 3e-8
@@ -19,7 +19,7 @@ EMPTY = 1e-10
 """Above a file's own band, the power is under this."""
 DEGREES = 4.0
 """Of Student's t, whose tails keep an unforeseen partial from ruling the gradient."""
-BAND_WEIGHT, MEAN_WEIGHT, RELIEF_WEIGHT = 0.5, 0.2, 0.7
+BAND_WEIGHT, MEAN_WEIGHT, RELIEF_WEIGHT = 0.5, 0.2, 1.0
 _EDGE_FRAMES, _EDGE_BINS, _RELIEF_BANDS = 2, 16, 32
 _EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 200)
 
@@ -56,12 +56,14 @@ def loss(
     network: Network, weights: Any, example: jax.Array, key: jax.Array, position: jax.Array
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
     """The likelihood of the clean spectrogram under the posterior, and the errors of its bands and partials."""
-    colour_key, noise_key = jax.random.split(key)
+    colour_key, noise_key, tick_key = jax.random.split(key, 3)
     clean = inner_frames(example / network.sigma_data)
     known = own_band(power(clean))
-    told, variance = draw_colour(colour_key, position, power(clean), network.sample_rate)
+    told, variance, ticks = draw_colour(colour_key, position, power(clean), network.sample_rate)
     # The noise goes on above the file's own band. Ending it there would tell which source the music is from.
-    noisy = clean + jnp.sqrt(variance) * inner_frames(jax.random.normal(noise_key, example.shape))
+    white = jax.random.normal(noise_key, example.shape)
+    noisy = clean + jnp.sqrt(variance) * inner_frames(white)
+    noisy += jnp.sqrt(ticks) * inner_frames(draw_ticks(tick_key, white))
     noisy, told = jax.lax.optimization_barrier((jnp.where(told < UNKNOWN, noisy, 0), told))
     return _losses(posterior(network, weights, noisy, told), clean, told, known)
 
@@ -77,11 +79,11 @@ def _losses(
     # EDM's loss, which keeps D a mean under white noise, where the heavy tails would make it a median.
     mean = jnp.mean(weight * jnp.minimum(error / (variance + SILENCE), 30))
     expected, whole = posterior.power, (known @ pooling(BANDS)) > 0.9
-    momentary, _ = band_errors(expected, power(clean))
+    momentary, lasting = band_errors(expected, power(clean))
     # Errors of level would drown what the likelihood has to teach about the partials.
     gap = known * jnp.log((expected + SILENCE) / (smooth(power(clean), 3, 0) + SILENCE))
     relief = jnp.mean(weight * huber(gap - gap @ pooling(_RELIEF_BANDS) @ spreading(_RELIEF_BANDS)))
-    bands = jnp.mean(whole * huber(momentary))
+    bands = jnp.mean(whole * (huber(momentary) + 0.6 * huber(lasting)))
     total = likelihood + MEAN_WEIGHT * mean + BAND_WEIGHT * bands + RELIEF_WEIGHT * relief
     hidden = whole * ((variance >= UNKNOWN) @ pooling(BANDS))
     return total, {
