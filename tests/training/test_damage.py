@@ -7,7 +7,7 @@ import pytest
 from babe_jax.dsp.spectrogram import power
 from babe_jax.music.grid import NEPERS_PER_DB, WINDOW
 from babe_jax.music.loss import inner_frames, own_band
-from babe_jax.music.noise_colours import WHITE_SHARE, draw_colour
+from babe_jax.music.noise_colours import WHITE_SHARE, draw_colour, draw_ticks
 from babe_jax.music.simulator import chain, records, transfers
 from babe_jax.music.simulator.signals import HZ, filtered
 from babe_jax.training.data.variety import mixed
@@ -45,9 +45,11 @@ def test_a_records_surface_keeps_its_crackle_in_time_and_none_of_its_music():
 def test_a_real_record_is_labelled_only_where_no_horn_could_cut():
     record = np.random.default_rng(0).standard_normal(len(MUSIC))
     examples = (chain.damage(np.random.default_rng(seed), MUSIC, lambda _: record) for seed in range(100))
-    real = next(each for each in examples if not each.known.all())
-    assert real.muffled and real.record and HZ[real.known > 0].min() > 6000
-    assert relative_error(band(real.noise, 7000, 20000, RATE), band(real.audio, 7000, 20000, RATE)) < 0.01
+    real = [each for each in examples if not each.known.all()]
+    assert all(each.muffled and each.record and HZ[each.known > 0].min() > 6000 for each in real)
+    # Some were filtered, gated or encoded afterwards, as transfers are.
+    errors = [relative_error(*(band(x, 7000, 20000, RATE) for x in (each.noise, each.audio))) for each in real]
+    assert min(errors) < 0.01 < max(errors) and any(each.response_db.any() for each in real)
 
 
 def test_the_band_above_a_files_own_is_unknown():
@@ -57,10 +59,16 @@ def test_the_band_above_a_files_own_is_unknown():
 
 def test_the_training_noise_is_white_for_a_share_of_the_examples_and_otherwise_hides_the_highs():
     draw = jax.jit(lambda position: draw_colour(jax.random.key(1), position, np.ones((20, 1024)), RATE))
-    told, true = draw(WHITE_SHARE / 2)
-    assert np.ptp(told) == 0 and (told == true).all()
+    told, true, ticks = draw(WHITE_SHARE / 2)
+    assert np.ptp(told) == 0 and (told == true).all() and ticks.max() < 1e-15
     db = np.log(draw(0.4)[0]) / NEPERS_PER_DB
     assert db[:, 800:].mean() > db[:, 20:40].mean() + 20
+
+
+def test_ticks_are_rare_and_far_louder_than_the_noise():
+    ticks = np.array([draw_ticks(jax.random.key(seed), np.ones(10 * RATE, np.float32)) for seed in range(4)])
+    assert np.mean(ticks > 0, 1).min() > 0.0005 and np.mean(ticks > 0, 1).max() < 0.04
+    assert ticks[ticks > 0].min() > 3
 
 
 def test_the_noise_that_hides_a_band_does_not_give_away_its_level():

@@ -59,6 +59,10 @@ class Labels(NamedTuple):
     hole: Map
     depth: Map
 
+    @property
+    def coloured(self) -> jax.Array:
+        return jnp.any(self.colour != 0)
+
 
 def _windows(audio: jax.Array | np.ndarray) -> jax.Array:
     """[window, frame, bin]."""
@@ -149,7 +153,7 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
     lean = _SHALLOWER * labels.flags[1] * (response < _STOPBAND_DB * NEPERS_PER_DB) * (reading.response - response)
     weights = _FILTER_EMPHASIS * labels.own_band * (1 - 0.85 * absent)
     colour = jnp.maximum(labels.colour, -1.25 * plain.MOST_BOOST_DB * NEPERS_PER_DB)
-    horn = simulated * jnp.where(jnp.any(labels.colour != 0), _COLOURED, _UNCOLOURED)
+    horn = simulated * jnp.where(labels.coloured, _COLOURED, _UNCOLOURED)
     # A codec leaves the filter as it was, but its noise makes the slope look gentler.
     drift = optax.huber_loss(reading.response, uncoded.response, delta=0.1)
     least = jnp.log(labels.near.mean(0) / _BEST_SNR**2 + FAINTEST)
@@ -196,9 +200,8 @@ def _restored_loss(
     )
     local = plain.on_priors_frames(moments, level / summary.power, observed.shape[1])
     first, end = plain.music_band(jax.lax.stop_gradient(reading.absent))
-    coloured = jnp.any(labels.colour != 0)
-    outside = (np.arange(BINS) >= end) | (coloured & (np.arange(BINS) < first))
-    tone = local.dips * jnp.where(coloured, plain.colour_of(reading), 1)
+    outside = (np.arange(BINS) >= end) | (labels.coloured & (np.arange(BINS) < first))
+    tone = local.dips * jnp.where(labels.coloured, plain.colour_of(reading), 1)
     damage = sampler.Damage(plain.lowpass_of(reading), tone, local.noise, local.holes | outside)
     posterior = prior.posterior(*sampler.undo(observed, damage, 1.0))
     return 0.6 * prior_loss.restoration_loss(posterior, clean, prior_loss.own_band(power(clean)))

@@ -19,7 +19,7 @@ from babe_jax.music.simulator.signals import (
     magnitudes,
 )
 
-KINDS = {"intact": 0.15, "unusual": 0.06, "restored": 0.06, "real": 0.05, "digital": 0.23, "tape": 0.19, "disc": 0.26}
+KINDS = {"intact": 0.15, "unusual": 0.06, "restored": 0.05, "real": 0.1, "digital": 0.22, "tape": 0.18, "disc": 0.24}
 """Their shares of the examples."""
 _TRANSPARENT_KILOBITS = 48
 
@@ -68,41 +68,34 @@ class _Path(NamedTuple):
 def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     """`clean` is a loop."""
     kind, flat = rng.choice(list(KINDS), p=list(KINDS.values())), np.zeros_like(HZ)
-    if kind == "real" and real:
-        return _as_it_is(rng, at_db(real(rng), 0))
     if kind in ("unusual", "restored"):
         clean = (sounds.unusual if kind == "unusual" else sounds.regenerated)(rng, clean)
-    clean, damaged = at_db(clean, 0), kind in noises.MEDIA
+    clean, known = at_db(clean, 0), flat + 1
     path = _Path(clean, 0 * clean, clean, 0 * clean, flat, flat)
-    if damaged:
+    if kind == "real" and real:
+        path, known = _transferred(rng, _as_it_is(rng, at_db(real(rng), 0)), "disc"), HZ > records.NOISE_HZ
+    elif kind in noises.MEDIA:
         path = _transferred(rng, _recorded(rng, clean, kind, real), kind)
+    damaged, simulated = kind in noises.MEDIA or not known.all(), known.all()
     audio = uncoded = path.music + path.noise
-    if kind in ("tape", "disc") and rng.random() < 0.22:
+    if damaged and kind != "digital" and rng.random() < 0.22:
         audio = uncoded = transfers.gated(rng, audio, path.noise)
     untouched, kilobits = not path.response_db.any() and not path.noise.any(), np.inf
     if damaged and (untouched or rng.random() < 0.33):
         audio, kilobits = transfers.encoded(rng, audio)
-    if damaged and not untouched and rng.random() < 0.1:
-        residue = noises.residue(rng, len(audio))
-        audio, uncoded, path = audio + residue, uncoded + residue, path._replace(noise=path.noise + residue)
+    last = noises.residue(rng, len(audio)) if damaged and not untouched and rng.random() < 0.1 else 0 * audio
     if rng.random() < 0.55:
-        rounding = transfers.rounded(rng, audio) - audio
-        audio, uncoded, path = audio + rounding, uncoded + rounding, path._replace(noise=path.noise + rounding)
+        last = transfers.rounded(rng, audio + last) - audio
+    audio, uncoded, path = audio + last, uncoded + last, path._replace(noise=path.noise + last)
     sounding = bursts(rng, len(audio), int(rng.random() < 0.08), 0.2, 2) < rng.uniform(0.01, 1)
     signals = (each * sounding for each in (audio, path.clean, path.noise, uncoded, path.dips))
 
     # Resonances far down the slope belong to the lowpass, which is undone even if the colour is to stay.
     moved = path.colour_db * np.clip(-path.response_db / 8 - 0.5, 0, 1) * (HZ > 1000)
     response_db, colour_db = np.minimum(path.response_db + moved, 0), path.colour_db - moved
-    muffled = np.interp(11000, HZ, response_db) < -4 or kilobits < _TRANSPARENT_KILOBITS
-    labels = (
-        response_db,
-        colour_db,
-        flat + 1,
-        muffled,
-        kind == "disc" and colour_db.any(),
-        kind in ("unusual", "restored"),
-    )
+    muffled = np.interp(11000, HZ, response_db) < -4 or kilobits < _TRANSPARENT_KILOBITS or not simulated
+    record = (kind == "disc" and colour_db.any()) or not simulated
+    labels = response_db, colour_db, known, muffled, record, kind in ("unusual", "restored")
     return Damaged(*(np.asarray(each, np.float32) for each in (*signals, *labels)))
 
 
@@ -147,20 +140,21 @@ def _transferred(rng: Rng, path: _Path, medium: str) -> _Path:
         path = path.through(
             filters.wall_db(rng, cutoff_hz) if steep else butterworth_db(cutoff_hz, rng.uniform(12, 60))
         )
-    if rng.random() < (0.13 if medium == "digital" else 0.03):
-        whole = path.music + path.noise
-        if rng.random() < 0.7:
+    if rng.random() < {"digital": 0.17, "tape": 0.04, "disc": 0.01}[medium]:
+        whole, colour_db = path.music + path.noise, np.zeros_like(HZ)
+        if rng.random() < 0.55:
             audio, response_db = transfers.imaged(rng, whole)
         else:
             response_db = butterworth_db(3400, 120) + filters.wall_db(rng, 3900)
-            audio = transfers.companded(filtered(whole, magnitudes(response_db)))
-        path = path.through(response_db)
+            colour_db = butterworth_db(rng.uniform(150, 350), -rng.uniform(12, 36)) * (rng.random() < 0.8)
+            audio = transfers.companded(filtered(whole, magnitudes(response_db + colour_db)))
+        path = path.through(response_db, colour_db)
         path = path._replace(noise=audio - path.music)
     return path
 
 
-def _as_it_is(rng: Rng, record: np.ndarray) -> Damaged:
+def _as_it_is(rng: Rng, record: np.ndarray) -> _Path:
     """A real record, whose lowest band stands for the clean music."""
-    music, flat = filtered(record, magnitudes(filters.wall_db(rng, records.MUSIC_HZ))), np.zeros_like(HZ)
-    parts = record, music, record - music, record, 0 * record, flat, flat, HZ > records.NOISE_HZ, True, True, False
-    return Damaged(*(np.asarray(each, np.float32) for each in parts))
+    low, flat = filtered(record, magnitudes(filters.wall_db(rng, records.MUSIC_HZ))), np.zeros_like(HZ)
+    surface = records.surface_of(rng, record)
+    return _Path(low, 0 * low, record - surface, surface, flat, flat)

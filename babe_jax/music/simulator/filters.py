@@ -41,11 +41,15 @@ def lowpass(rng: Rng) -> tuple[np.ndarray, np.ndarray]:
 
 
 def horn_db(rng: Rng) -> np.ndarray:
-    """Lost bass, and broad and narrow resonances. The mean from 400 to 2000 Hz is 0 dB."""
+    """Lost bass, and broad and narrow resonances. The mean from 400 to 2000 Hz is 0 dB.
+
+    The corners are spread so that the long-term spectra under them match those of the real records.
+    """
     db = bumps_db(rng, rng.uniform(0.5, 5), rng.uniform(0.8, 2.5)) + resonances_db(rng) * rng.random()
-    db += rng.uniform(0, 7) * rng.random() * np.exp(-((OCTAVES - rng.uniform(-1.2, 1.3)) ** 2) / rng.uniform(0.2, 1.5))
-    if rng.random() < 0.92:
-        db += butterworth_db(geometric(rng, 90, 480), -rng.uniform(10, 36))
+    db += rng.uniform(0, 7) * rng.random() * np.exp(-((OCTAVES - rng.uniform(-0.9, 1.3)) ** 2) / rng.uniform(0.2, 1.5))
+    if rng.random() < 0.95:
+        corner_hz = np.exp(np.interp(rng.random(), [0, 0.25, 0.8, 1], np.log([90, 220, 500, 700])))
+        db += butterworth_db(corner_hz, -rng.uniform(12, 36))
     return db - np.average(db, weights=((HZ > 400) & (HZ < 2000)) / (HZ + 1))
 
 
