@@ -29,16 +29,6 @@ def has_notes(audio: np.ndarray, rate: int) -> bool:
     return bool(np.median(peaks.sum((1, 2)) / (power.sum(1) + 1e-20)) > 0.1)
 
 
-def most_steady_power(audio: np.ndarray, rate: int) -> float:
-    """Three times the usual power of the quietest 20 ms in each 0.3 s.
-
-    Even strokes have lines in their spectrum, as hum and whistles do, but those go on between the strokes.
-    """
-    size = rate // 50
-    power = np.mean(audio[: len(audio) - len(audio) % (15 * size)].reshape(-1, 15, size) ** 2, 2)
-    return 3 * float(np.median(power.min(1)[power.max(1) >= 1e-4 * power.max()]))
-
-
 def ringing(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:
     """The share of each burst's energy that lies in narrow peaks that are gone 50 ms later.
 

@@ -12,7 +12,6 @@ from babe_jax.recording.blocks import sample
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
 from babe_jax.repairs import sinusoids
-from babe_jax.repairs.attacks import most_steady_power
 from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 12.0, 2.0, 2.0
@@ -101,7 +100,7 @@ def _measure(segment: Segment, hz: float) -> tuple[float, bool] | None:
         exact, lasting = hz + fit.offset_hz(segment.seconds), _lasting(fit)
         plain, power = lasting & (fit.snr > 100) & (fit.unrest < 0.08) & (fit.rival < 0.15), fit.power * lasting
         level_db, off = 10 * np.log10(power.sum() + 1e-20), _off_speed(exact)
-        if level_db < _FAINTEST_DB or power.sum() > most_steady_power(segment.audio, segment.rate):
+        if level_db < _FAINTEST_DB or power.sum() > segment.most_steady_power:
             continue
         unmistakable = bool(lasting.sum() >= enough + 2 or plain.sum() >= 4)
         if off < _NOMINAL:

@@ -1,6 +1,7 @@
 """What the repairs share: a tape as overlapping segments of single channels, from which a fault is subtracted."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -40,6 +41,16 @@ class Segment:
     @property
     def seconds(self) -> float:
         return len(self.audio) / self.rate
+
+    @functools.cached_property
+    def most_steady_power(self) -> float:
+        """Three times the usual power of the quietest 20 ms in each 0.3 s.
+
+        Even strokes have lines in their spectrum, as hum and whistles do, but those go on between the strokes.
+        """
+        size, audio = self.rate // 50, self.audio
+        power = np.mean(audio[: len(audio) - len(audio) % (15 * size)].reshape(-1, 15, size) ** 2, 2)
+        return 3 * float(np.median(power.min(1)[power.max(1) >= 1e-4 * power.max()]))
 
 
 def segments(tape: Tape, start: int, stop: int) -> list[Segment]:

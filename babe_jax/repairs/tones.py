@@ -16,7 +16,6 @@ from babe_jax.recording.blocks import sample
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
 from babe_jax.repairs import sinusoids
-from babe_jax.repairs.attacks import most_steady_power
 from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 12.0, 2.0, 2.5
@@ -121,7 +120,7 @@ def _measure(segment: Segment, hz: float) -> Tone | None:
         return None
     share = float(fit.power[0] if _steady(fit) else np.median(power_of(_narrowed(baseband, 0.012))) / 2)
     steady = _steady(fit) and _missing(segment.audio, baseband[:, 0], share) < 0.06
-    steady = steady and share < most_steady_power(segment.audio, segment.rate)
+    steady = steady and share < segment.most_steady_power
     return Tone(float(hz) + fit.offset_hz(segment.seconds), share**0.5 * segment.level, share, steady)
 
 
