@@ -1,4 +1,4 @@
-"""The bundled music prior: the spectral network, on the clips that experiments/music_prior renders.
+"""The first stage of the music prior: the spectral network, on the clips that experiments/music_prior renders.
 
 python -m babe_jax.train --config=configs/music.py --workdir=runs/music
 

@@ -1,6 +1,6 @@
 """The last stage of the bundled music prior. Run again, it goes on from the bundled weights.
 
-JAX_NUM_CPU_DEVICES=2 python -m babe_jax.train --config=configs/music_continued.py --workdir=runs/music
+JAX_NUM_CPU_DEVICES=2 python -m babe_jax.train --config=configs/music_continued.py --workdir=runs/continued
 """
 
 from ml_collections import ConfigDict
@@ -23,7 +23,7 @@ def get_config() -> ConfigDict:
         mixed=0.35,
         noise={"sigma_min": 2e-5, "sigma_max": 2.0, "rho": 10.0},
         train={
-            "steps": 2400,
+            "steps": 2900,
             "batch": 32,
             "optimizer": "muon",
             "learning_rate": 1.2e-3,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from babe_jax.music.estimator.network import Reading
-from babe_jax.music.estimator.reading import floor_of
+from babe_jax.music.estimator.reading import floor_of, lacks_highs, lowpass_of
 from babe_jax.music.estimator.summary import Summary
 from babe_jax.music.grid import BINS, NEPERS_PER_DB
 
@@ -25,3 +25,18 @@ def test_a_held_note_is_not_taken_for_the_floor():
     measured_db = np.full(BINS, -30.0)
     measured_db[40:44] = 0
     assert floor_db(-40, measured_db, 1.0).max() < -26
+
+
+def doubtful(noisy):
+    """A lowpass of -40 dB with an expected error of 6 dB, and about even odds that there is one."""
+    response, error = (np.full(BINS, NEPERS_PER_DB * each) for each in (-40, 6))
+    return Reading(response, np.log(error), None, None, None, np.float32(0.1), np.float32(noisy), None)
+
+
+@pytest.mark.parametrize(("noisy", "expected_db"), [(-3, -37), (3, -38.5), (6, -40)])
+def test_the_lowpass_is_undone_with_caution_unless_there_is_noise(noisy, expected_db):
+    assert 20 * np.log10(lowpass_of(doubtful(noisy), 0.5)) == pytest.approx(expected_db, abs=0.2)
+
+
+def test_only_a_recording_that_may_be_clean_gets_the_benefit_of_the_doubt():
+    assert lacks_highs(doubtful(-3)) == lacks_highs(doubtful(1)) < 0 < lacks_highs(doubtful(6))

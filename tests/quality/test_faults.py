@@ -174,6 +174,23 @@ def test_digital_silence_says_nothing_about_the_filter():
     assert gap_db(np.delete(parted, np.s_[len(halves[0]) : len(halves[0]) + RATE]), whole) < 3
 
 
+STILL_TICKS = pytest.mark.xfail(strict=True, reason="among a piano's attacks a tick still raises the highs by 8 dB")
+
+
+@pytest.mark.parametrize("name", ["strings", pytest.param("piano", marks=STILL_TICKS)])
+def test_dull_ticks_that_the_declicker_leaves_do_not_become_bright(name):
+    places, ticks = np.arange(RATE // 2, len(TIME) - RATE // 2, RATE * 3 // 5), np.zeros(len(TIME))
+    ticks[places] = 1
+    ticks = band(lowpassed(ticks, 2800), 1500, 8000, RATE)
+    ticks *= 6 * band(old(name), 1500, 8000, RATE).std() / np.abs(ticks).max()
+    ticked, usual = (
+        band(restore(old(name) + each, prior="music", skip=["clicks", "cracks"])[0], 5000, 12000, RATE)
+        for each in (ticks, 0)
+    )
+    near = places[:, None] + np.arange(-220, 220)
+    assert np.mean(20 * np.log10(ticked[near].std(1) / usual[near].std(1))) < 7
+
+
 def test_hard_cuts_into_digital_silence_do_not_tick():
     whole = lowpassed(clip("strings"), 2000, 4)[: 3 * RATE]
     parted = np.concatenate([whole[:60000], np.zeros(30000), whole[90000:]])

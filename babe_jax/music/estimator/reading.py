@@ -78,7 +78,12 @@ def music_band(absent: Any) -> tuple[Any, Any]:
 
 def lacks_highs(reading: Reading) -> Any:
     """The log odds that a filter has taken the highs or that noise has buried them, less a margin."""
-    return reading.muffled - _CAUTION
+    return reading.muffled - _CAUTION * _noiseless(reading)
+
+
+def _noiseless(reading: Reading) -> Any:
+    """Falls from 1 to 0 as noise becomes certain. A noisy recording is not clean, and tends to come back too dull."""
+    return (2 - reading.noisy / _CAUTION).clip(0, 1)
 
 
 def has_noise(reading: Reading, summary: Summary) -> bool:
@@ -103,9 +108,10 @@ def fills_band(lowpass: Any, end: Any, rate: int) -> Any:
     return (rate < SAMPLE_RATE) & (HZ[1] * ((lowpass > 0.5) & (np.arange(BINS) < end)).sum() > _TOP_SHARE * rate / 2)
 
 
-def lowpass_of(reading: Reading) -> Any:
-    """Magnitudes."""
-    return 10 ** (_shrunk(reading.response.clip(-200 * NEPERS_PER_DB, 0) / NEPERS_PER_DB) / 20)
+def lowpass_of(reading: Reading, caution: float = 0.0) -> Any:
+    """Magnitudes. Without noise they rise by `caution` times their expected error, which holds only under music."""
+    response = reading.response + caution * _noiseless(reading) * np.e**reading.spread
+    return 10 ** (_shrunk(response.clip(-200 * NEPERS_PER_DB, 0) / NEPERS_PER_DB) / 20)
 
 
 def colour_of(reading: Reading) -> Any:
