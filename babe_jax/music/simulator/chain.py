@@ -73,7 +73,7 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     clean, known = at_db(clean, 0), flat + 1
     path = _Path(clean, 0 * clean, clean, 0 * clean, flat, flat)
     if kind == "real" and real:
-        path, known = _transferred(rng, _as_it_is(rng, at_db(real(rng), 0)), "disc"), HZ > records.NOISE_HZ
+        path, known = _transferred(rng, _as_it_is(rng, at_db(real(rng), 0)), "disc"), flat + (HZ > records.NOISE_HZ)
     elif kind in noises.MEDIA:
         path = _transferred(rng, _recorded(rng, clean, kind, real), kind)
     damaged, simulated = kind in noises.MEDIA or not known.all(), known.all()
