@@ -33,7 +33,7 @@ COST = 20.0
 _SHORTEST_SECTION_SECONDS, _SHORTEST_SIDE_SECONDS = 3.0, 30.0
 _DEAD_CHANNEL_DB = 45.0
 _LEAST_MUSIC_HZ = 400
-_CAUTION = 0.5
+_ERROR_SHARE = 0.5
 """Shrill is worse than dull, so the lowpass is taken as shallower by this share of its expected error."""
 _LOW_RATE = 16000
 """A file of this rate or less surely lacks highs."""
@@ -143,7 +143,7 @@ def _by_channel(
 def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, options: Options) -> Section:
     hz, bins = grid_hz(SAMPLE_RATE), np.arange(BINS)
     first, end = reading.music_band(np.where(source_rate / 2 < HZ, 30, found.absent))
-    response = ndimage.median_filter(reading.lowpass_of(found, _CAUTION), 5, mode="nearest")
+    response = ndimage.median_filter(reading.lowpass_of(found, _ERROR_SHARE), 5, mode="nearest")
     response[end:] = np.minimum.accumulate(response[end:])
     cutoff_hz, musical = min(cutoff_of(HZ, response), float(HZ[end])), HZ[end] > _LEAST_MUSIC_HZ
     # A prior of a low rate has nothing to add to music that nearly fills its band.
