@@ -28,7 +28,13 @@ _CHOICES = {
     "prior.preset": ("paper", "fast"),
     "partials": ("measure", "harmonic", "stretched"),
 }
-_BEFORE_THEY_EXISTED = {"train.precision": "highest", "train.keep_every": 0, "prior.focus": 0.0, "through": ""}
+_BEFORE_THEY_EXISTED = {
+    "train.precision": "highest",
+    "train.keep_every": 0,
+    "train.part_clip_norm": 0.0,
+    "prior.focus": 0.0,
+    "through": "",
+}
 """What a checkpoint without one of these fields was trained with."""
 _RANGES: list[tuple[str, Callable[[float], bool], str]] = [
     (
@@ -42,7 +48,7 @@ _RANGES: list[tuple[str, Callable[[float], bool], str]] = [
         "0 or more",
         lambda value: value >= 0,
         "data.length train.keep_every train.accumulate train.warmup_steps watch.validate_every watch.sample_every "
-        "prior.sigma_data prior.sigma_start prior.level",
+        "train.part_clip_norm prior.sigma_data prior.sigma_start prior.level",
     ),
     ("at least 0 and under 1", lambda value: 0 <= value < 1, "data.held_out train.ema"),
     ("2 or more", lambda value: value >= 2, "data.measured_clips"),
@@ -76,7 +82,7 @@ def load_config(path: Path, flags: Sequence[str] = ()) -> ConfigDict:
     except Exception as error:
         raise BabeError(f"cannot get a config from get_config() in {path}: {error!r}") from error
     # A config of version 0.1.0 may spell out its fields, and not take them from `base_config`.
-    for name in ("precision", "keep_every"):
+    for name in ("precision", "keep_every", "part_clip_norm"):
         if isinstance(config.get("train"), ConfigDict) and name not in config.train:
             config.unlock().train[name] = base_config().train[name]
     words = iter(flags)

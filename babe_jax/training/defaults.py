@@ -33,6 +33,7 @@ def base_config(**fields: Any) -> ConfigDict:
                 "warmup_steps": 10_000,  # The rate rises linearly over these.
                 "decay_share": 0.0,  # It falls to 0 over this last share of the run.
                 "clip_norm": 1.0,
+                "part_clip_norm": 0.0,  # If above 0, each part's mean gradient is clipped to this before the sum.
                 "ema": 0.9999,  # At step n the decay is at most n / (n + 10).
                 "checkpoint_every": 2000,
                 "keep": 3,

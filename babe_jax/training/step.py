@@ -108,6 +108,8 @@ def make_step(loss: Loss, config: ConfigDict) -> Any:
 
         def add_part(total: Any, part: Batch) -> tuple[Any, Scalars]:
             gradient, scalars = jax.grad(part_loss, has_aux=True)(state.weights, part)
+            if limit := train.get("part_clip_norm", 0) * len(part.indices) / train.batch:
+                gradient = optax.projections.projection_l2_ball(gradient, limit)
             return optax.tree.add(total, gradient), scalars
 
         gradient, scalars = jax.lax.scan(add_part, optax.tree.zeros_like(state.weights), batch)

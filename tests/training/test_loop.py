@@ -20,7 +20,7 @@ from babe_jax.training import loop
 from babe_jax.training.config import load_config
 from babe_jax.training.defaults import base_config
 from babe_jax.training.loop import train
-from babe_jax.training.step import learning_rate
+from babe_jax.training.step import State, learning_rate, make_optimizer, replicate
 
 
 @pytest.fixture
@@ -175,6 +175,19 @@ def test_the_step_has_the_configs_precision_and_the_prior_keeps_its_own(trainer,
     lowered = update.lower(loop.place_state(start.arrays, config), batch, np.int32(0), np.float32(0), np.zeros(1, bool))
     assert set(re.findall(r"dot_general.*precision = \[(\w+)", lowered.as_text())) == {wanted}
     assert load_prior(finished).settings.precision == "highest"
+
+
+@pytest.mark.parametrize(
+    ("limit", "accumulate", "wanted"), [(0.0, 4, (100 - 3) / 4), (2.0, 4, (3 - 2) / 4), (2.0, 2, (2 - 1) / 2)]
+)
+def test_clipping_each_part_keeps_one_example_from_ruling_the_batch(limit, accumulate, wanted):
+    config = base_config(train={"part_clip_norm": limit, "accumulate": accumulate})
+    batch, weights = next(loop.training_batches(lambda rng: np.float32(0), config, 0)), np.ones(1, "f")
+    batch = batch._replace(examples=np.float32([100, -1, -1, -1]).reshape(batch.indices.shape))
+    update = loop.make_step(lambda w, slope, *_: (slope * w[0], {"loss": slope * w[0]}), config)
+    state = replicate(State(weights, weights, make_optimizer(config.train).init(weights)))
+    _, outcome = update(state, batch, np.int32(0), np.float32(0), np.zeros(1, bool))
+    assert outcome.gradient_norm == pytest.approx(wanted)
 
 
 def test_a_config_brings_a_network_from_beside_it_and_sets_the_focus(trainer, tmp_path, monkeypatch):
