@@ -72,11 +72,12 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
         clean = (sounds.unusual if kind == "unusual" else sounds.regenerated)(rng, clean)
     clean, known = at_db(clean, 0), flat + 1
     path = _Path(clean, 0 * clean, clean, 0 * clean, flat, flat)
-    if kind == "real" and real:
+    simulated = kind != "real" or real is None
+    if real and not simulated:
         path, known = _transferred(rng, _as_it_is(rng, at_db(real(rng), 0)), "disc"), flat + (HZ > records.NOISE_HZ)
     elif kind in noises.MEDIA:
         path = _transferred(rng, _recorded(rng, clean, kind, real), kind)
-    damaged, simulated = kind in noises.MEDIA or not known.all(), known.all()
+    damaged = kind in noises.MEDIA or not simulated
     audio = uncoded = path.music + path.noise
     if damaged and kind != "digital" and rng.random() < 0.22:
         audio = uncoded = transfers.gated(rng, audio, path.noise)
