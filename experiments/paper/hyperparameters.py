@@ -49,7 +49,7 @@ SEARCH: dict[Setting, tuple[str, str, str]] = {
     Setting(weighted=False): ("-", "-0.60", "-"),
 }
 """The paper's share of failures, FRE and LSD."""
-PUBLISHED = {"degraded": {"lsd": "1.07"}, "oracle": {"lsd": "0.83"}}
+PUBLISHED = {"degraded": {"lsd": "1.07"}, "oracle": {"lsd": "0.83"}, "defaults": {}}
 PUBLISHED |= {row.name: dict(zip(("failures", "fre_db", "lsd"), SEARCH[row], strict=True)) for row in SEARCH}
 LEVEL_FIGURE_ROW = Setting(5, 0.4, 0.3).name
 
@@ -57,6 +57,7 @@ LEVEL_FIGURE_ROW = Setting(5, 0.4, 0.3).name
 def make_rows() -> dict[str, methods.Method]:
     best: dict[str, Any] = Setting()._asdict()
     rows = {"degraded": methods.unchanged, "oracle": methods.informed(FILTERS[FILTER], **best)}
+    rows["defaults"] = methods.blind()  # With the prior's own σ_start.
     return rows | {setting.name: methods.blind(**setting._asdict()) for setting in SEARCH}
 
 

@@ -49,7 +49,7 @@ def test_the_hyperparameter_table(toy_prior, data):
 
 def test_every_hyperparameter_row_is_its_own_valid_setting(toy_prior):
     assert list(hyperparameters.make_rows()) == list(hyperparameters.PUBLISHED)
-    assert len(hyperparameters.PUBLISHED) == 2 + len(hyperparameters.SEARCH)
+    assert len(hyperparameters.PUBLISHED) == 3 + len(hyperparameters.SEARCH)
     widest = max(hyperparameters.SEARCH)
     shapes = jax.eval_shape(lambda y: sample(toy_prior, y, jax.random.key(0), **widest._asdict()), np.zeros(8192))
     assert shapes.trace.shape == (35, 2, 7)
