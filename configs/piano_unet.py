@@ -20,6 +20,7 @@ def get_config() -> ConfigDict:
             },
             "length": 92092,
             "level": 0.063,
+            "sigma_start": 0.05,  # From the paper's 0.2, a prior this small draws too many wrong partials.
             "sigma_min": 3e-5,
         },
         # For the same compute, crops of a quarter of a segment teach more than whole ones.

@@ -1,4 +1,4 @@
-"""The second stage of the bundled `piano-unet` prior, on the clips that experiments.piano_prior.balance writes.
+"""The later stages of the bundled `piano-unet` prior, on the clips that experiments.piano_prior.balance writes.
 
 JAX_NUM_CPU_DEVICES=2 python -m babe_jax.train --config=configs/piano_unet_balanced.py --config.init=runs/piano-unet
 """
