@@ -1,4 +1,6 @@
-"""Tell short sounds from damage. A castanet rings at its own pitches, and rain has no music under it."""
+"""Tell short sounds from damage. A castanet rings, a drum machine keeps time, and rain has no music under it."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft, ndimage
@@ -10,6 +12,8 @@ _LOWEST_HZ, _HIGHEST_HZ = 600, 12000
 _MEDIAN_BINS = 39
 RINGS, RINGS_PLAINLY = 0.25, 0.55
 """By chance, a burst of noise reaches the first share now and then, and the second hardly ever."""
+BEAT_SECONDS, IN_TIME = 0.002, 0.2
+"""The step of the lags of `beat`, and its value at those by which sequenced music repeats."""
 
 
 def tapered(size: int, share: float) -> np.ndarray:
@@ -27,6 +31,22 @@ def has_notes(audio: np.ndarray, rate: int) -> bool:
     groups = power.reshape(len(power), -1, 32)
     peaks = groups * (groups > 14 * np.median(groups, 2, keepdims=True))
     return bool(np.median(peaks.sum((1, 2)) / (power.sum(1) + 1e-20)) > 0.1)
+
+
+def beat(audio: np.ndarray, rate: int, without: Iterable[int] = ()) -> np.ndarray:
+    """The autocorrelation of the attacks, at lags of up to half the audio. Those at the samples `without` do not count.
+
+    Players keep time too loosely for it. It is zero at lags under 80 ms, by which a low note repeats.
+    """
+    cell, rise = round(BEAT_SECONDS * rate), np.diff(audio)
+    power = np.mean(rise[: len(rise) // cell * cell].reshape(-1, cell) ** 2, 1)
+    level = ndimage.uniform_filter1d(np.log(power + 1e-12), 3)
+    attacks = (level[3:] - ndimage.maximum_filter1d(level, 9, origin=4)[:-3]).clip(0, 2)
+    for place in without:
+        attacks[max(place // cell - 12, 0) : place // cell + 15] = 0
+    lags = np.arange(len(attacks) // 2)
+    match = fft.irfft(power_of(fft.rfft(attacks - attacks.mean(), 2 * len(attacks))))[lags] / (len(attacks) - lags)
+    return match / (match[0] + 1e-20) * (lags > 40)
 
 
 def ringing(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:

@@ -32,6 +32,7 @@ _ROUGH, _FINE = (32, 1.0), (128, 0.4)
 """For each pass, the predictor's highest order, and the least odds at which a sample may move."""
 _CLICKS_PER_SECOND, _FEWEST_CLICKS = 0.4, 3
 _CRACKLE_SECONDS, _CRACKLING_SHARE = 0.25, 0.85
+_FEWEST_ON_A_LATTICE, _LOWEST_RATE = 20, 5000
 
 
 class _Evidence(NamedTuple):
@@ -75,8 +76,10 @@ def _extent(tape: Tape) -> Literal["everywhere", "in places"] | None:
     sides = math.ceil(tape.seconds / _SIDE_SECONDS)
     passages = [s for place in sample(tape, _PASSAGE_SECONDS, sides * _PASSAGES) for s in segments(tape, *place)]
     level, somewhere = np.sqrt(np.mean([passage.level**2 for passage in passages] or 0)), False
-    if not any(has_notes(passage.audio, tape.rate) for passage in passages):
+    if not any(musical := [has_notes(passage.audio, tape.rate) for passage in passages]):
         return None
+    # What is loud and has no notes may be applause.
+    passages = [each for each, notes in zip(passages, musical, strict=True) if notes or each.level < 0.3 * level]
     for channel in range(tape.channels):
         if evidence := [_evidence(passage, level) for passage in passages if passage.channel == channel]:
             parts = [_enough(part, _FEWEST_CLICKS) for part in np.array_split(evidence, max(_PARTS, sides))]
@@ -131,6 +134,8 @@ def _evidence(segment: Segment, level: float) -> _Evidence:
     found = _outliers(size, usual, order, rate)
     found = found[(found > frame // 4) & (found < len(audio) - frame // 4)]
     onsets, heights = _events(size, found, rate)
+    if len(onsets) >= _FEWEST_ON_A_LATTICE and _on_a_lattice(found, len(audio), rate):
+        return _Evidence(len(audio) / rate, 0, 0.0)
 
     cell = round(rate * 0.001)
     peaks = size[: len(size) // cell * cell].reshape(-1, cell).max(1)
@@ -152,6 +157,12 @@ def _evidence(segment: Segment, level: float) -> _Evidence:
     moments = max(1, round(len(audio) / rate / _CRACKLE_SECONDS))
     crackling = np.unique(onsets[brief & (deviations > 5.5) & (heights > 0.01)] * moments // len(audio))
     return _Evidence(len(audio) / rate, int(np.sum(brief & plain)), len(audio) / rate * len(crackling) / moments)
+
+
+def _on_a_lattice(found: np.ndarray, length: int, rate: int) -> bool:
+    """A crude resampler's steps and corners all lie on the samples of the old rate. The estimator finds its images."""
+    spectrum = np.abs(fft.rfft(np.bincount(found, minlength=length).astype(np.float32), 2 * length))
+    return bool(spectrum[2 * length * _LOWEST_RATE // rate :].max(initial=0) > 0.5 * len(found))
 
 
 def _fit(audio: np.ndarray, rate: int, most: int) -> _Predictor:

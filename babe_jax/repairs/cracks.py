@@ -13,7 +13,7 @@ from babe_jax.dsp.windows import hann
 from babe_jax.recording.blocks import spans
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
-from babe_jax.repairs.attacks import RINGS, RINGS_PLAINLY, has_notes, ringing, tapered
+from babe_jax.repairs.attacks import BEAT_SECONDS, IN_TIME, RINGS, RINGS_PLAINLY, beat, has_notes, ringing, tapered
 from babe_jax.repairs.interpolation import likeliest_error
 from babe_jax.repairs.segments import Repaired, Segment, counted, segments, subtract
 
@@ -65,7 +65,7 @@ def repair(tape: Tape, progress: Progress) -> Repaired | None:
 
 
 def _find(segment: Segment) -> list[_Bang]:
-    """Loud bursts of treble that stop soon, do not ring, and are like nothing else in the segment."""
+    """Loud bursts of treble that stop soon, do not ring, keep no time, and are like nothing else in the segment."""
     if segment.seconds < _THUMP_SECONDS:
         return []
     audio, rate = segment.audio, segment.rate
@@ -112,7 +112,19 @@ def _find(segment: Segment) -> list[_Bang]:
     heights = np.array([bang.variance.max() for bang in bangs])
     alike = np.sum(np.abs(np.log10(heights[:, None] / heights)) < 1, 1) >= _SEVERAL
     bangs = list(itertools.compress(bangs, alike | (heights > _ALONE_OVER_MUSIC * brightest)))
+    if _in_time(np.array([bang.start for bang in bangs]), [burst.start for burst in bursts], segment):
+        return []
     return sorted(bangs, key=lambda bang: -bang.variance.sum())[: round(_MOST_PER_SECOND * segment.seconds)]
+
+
+def _in_time(starts: np.ndarray, bursts: list[int], segment: Segment) -> bool:
+    """Whether the rest of the music repeats when the bangs do. A scratch repeats with the disc's turn alone."""
+    if len(starts) < 2:
+        return False
+    repeats = beat(segment.audio, segment.rate, bursts)
+    lags = (starts[:, None] - starts) // round(BEAT_SECONDS * segment.rate)
+    lags = lags[(lags > 0) & (lags < len(repeats))]
+    return bool(repeats[lags].sum() > IN_TIME * len(lags))
 
 
 def _extent(energy: np.ndarray, peak: int, floor: float) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from babe_jax.recording.blocks import sample
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
 from babe_jax.repairs import sinusoids
+from babe_jax.repairs.attacks import IN_TIME, beat
 from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 12.0, 2.0, 2.0
@@ -23,7 +24,7 @@ _DRIFT, _NOMINAL = 0.007, 0.01
 """As shares of the frequency. The nearest notes at concert pitch are 2% from 50 Hz and 3% from 60 Hz."""
 _TOP_HZ = 8000
 _LEAST_SCORE, _LEAST_SNR = 3.5, 7
-_FAINTEST_DB, _FAINTEST_SINGLE_DB = -38, -28
+_FAINTEST_DB, _FAINTEST_SINGLE_DB, _FAINTEST_IN_A_LOOP_DB = -38, -28, -20
 _LOUDEST_OFF_SPEED_DB, _LOUDEST_IN_TUNE_DB = -9, -22
 
 
@@ -53,7 +54,9 @@ def find_hum(tape: Tape) -> list[float]:
         # Off speed it could be a drone, so it must be everywhere, and not just where it is plainest.
         ranked = np.argsort(-scores[:, peak], kind="stable")
         probes = ranked[:_PROBES] if nominal[peak] else ranked[:: -(-len(ranked) // _PROBES)]
-        if hz := _confirm(tape, [places[i] for i in probes], _GRID_HZ[peak]):
+        plainest = scores[ranked[0]]
+        rivals = np.sort(plainest * (plainest == ndimage.maximum_filter1d(plainest, 141)))
+        if hz := _confirm(tape, [places[i] for i in probes], _GRID_HZ[peak], plainest[peak] > 2 * rivals[-4]):
             found.append(hz)
     return found
 
@@ -78,11 +81,11 @@ def _off_speed(hz: np.ndarray | float) -> np.ndarray:
     return np.minimum(np.abs(hz / 50 - 1), np.abs(hz / 60 - 1))
 
 
-def _confirm(tape: Tape, places: list[tuple[int, int]], hz: float) -> float | None:
+def _confirm(tape: Tape, places: list[tuple[int, int]], hz: float, stands_out: bool) -> float | None:
     """The exact frequency, if the first of `places` has unmistakable hum near `hz`, or most of them have some."""
     found, misses, nominal = [], 0, _off_speed(hz) < _NOMINAL
     for place in places:
-        if hit := next(filter(None, (_measure(segment, hz) for segment in segments(tape, *place))), None):
+        if hit := next(filter(None, (_measure(segment, hz, stands_out) for segment in segments(tape, *place))), None):
             exact, unmistakable = hit
             if unmistakable and nominal:
                 return exact
@@ -92,7 +95,7 @@ def _confirm(tape: Tape, places: list[tuple[int, int]], hz: float) -> float | No
     return float(np.median(found))
 
 
-def _measure(segment: Segment, hz: float) -> tuple[float, bool] | None:
+def _measure(segment: Segment, hz: float, stands_out: bool) -> tuple[float, bool] | None:
     """A fundamental that may drift can be bent to fit a few notes, so it needs more evidence than a constant one."""
     baseband = sinusoids.demodulate(segment.audio, hz * _ORDERS, segment.rate)
     for find, enough in ((sinusoids.steady, 4), (sinusoids.track, 6)):
@@ -101,6 +104,9 @@ def _measure(segment: Segment, hz: float) -> tuple[float, bool] | None:
         plain, power = lasting & (fit.snr > 100) & (fit.unrest < 0.08) & (fit.rival < 0.15), fit.power * lasting
         level_db, off = 10 * np.log10(power.sum() + 1e-20), _off_speed(exact)
         if level_db < _FAINTEST_DB or power.sum() > segment.most_steady_power:
+            continue
+        # Sequenced music has lines at every multiple of its beat, so other fundamentals fit it nearly as well.
+        if level_db < _FAINTEST_IN_A_LOOP_DB and not stands_out and beat(segment.audio, segment.rate).max() > IN_TIME:
             continue
         unmistakable = bool(lasting.sum() >= enough + 2 or plain.sum() >= 4)
         if off < _NOMINAL:

@@ -65,5 +65,12 @@ def wood_block(pitches_hz=(1500, 2600, 4100), decay=0.005, every=0.3):
     return repeated(strike, every)
 
 
+def sequenced():
+    """One bar of a second, with a soft hi-hat on each eighth, over and over."""
+    since, rng = TIME[:RATE] % 0.125, np.random.default_rng(5)
+    bar = notes(2.0)[RATE:] + 0.02 * rng.standard_normal(RATE) * np.exp(-since / 0.02)
+    return np.resize(bar, len(TIME)).astype(np.float32)
+
+
 def snare():
     return repeated(lambda time, rng: 0.2 * rng.standard_normal(len(time)) * np.exp(-time / 0.025), 0.5)

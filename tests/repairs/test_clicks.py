@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import soxr
 from scipy import signal
 
 from babe_jax.music.simulator import record_noise
@@ -52,6 +53,17 @@ def test_the_drops_of_rain_stay():
     rng = np.random.default_rng(0)
     drops = record_noise.clicks(rng, len(MUSIC), RATE, per_second=40)
     assert untouched("clicks", beneath(drops, 3) + white(len(MUSIC), 6))
+
+
+def test_the_applause_after_the_music_stays():
+    claps = record_noise.clicks(np.random.default_rng(0), len(MUSIC), RATE, per_second=40)
+    assert untouched("clicks", np.append(MUSIC + white(len(MUSIC), 60), beneath(claps, 3) + white(len(MUSIC), 6)))
+
+
+def test_the_steps_and_corners_of_a_crude_resampler_are_not_clicks():
+    low = soxr.resample(DULL, RATE, 11025)
+    assert untouched("clicks", np.repeat(low, 4), 44100)
+    assert untouched("clicks", np.interp(np.arange(4 * len(low)) / 4, np.arange(len(low)), low), 44100)
 
 
 @pytest.mark.parametrize("hz", [90, 140, 220])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.noise.signals import RATE
-from tests.repairs.faults import DULL, MUSIC, cracks, left_db, repair, snare, untouched, wood_block
+from tests.repairs.faults import DULL, MUSIC, cracks, left_db, repair, repeated, sequenced, snare, untouched, wood_block
 
 
 @pytest.mark.parametrize("music", [DULL, MUSIC], ids=["dull", "clean"])
@@ -35,3 +35,11 @@ def test_the_attack_of_a_lone_drum_is_music():
     since = np.arange(2 * RATE) / RATE
     slap = np.random.default_rng(0).standard_normal(len(since)) * np.exp(-since / 0.002)
     assert untouched("cracks", np.pad(0.3 * (slap + np.sin(1900 * since) * np.exp(-2 * since)), (RATE // 10, 0)))
+
+
+def test_a_dry_clap_on_the_beat_is_music_and_the_same_bang_off_the_beat_is_a_crack():
+    def clap(time, rng):
+        return 0.5 * rng.standard_normal(len(time)) * np.exp(-time / 0.003)
+
+    assert untouched("cracks", sequenced() + repeated(clap, 1.0))
+    assert left_db("cracks", sequenced(), repeated(clap, 60 / 78)) < -12

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.measures import level_db
-from tests.noise.signals import RATE
-from tests.repairs.faults import DULL, MUSIC, TIME, harmonics, left_db, repair, untouched
+from tests.noise.signals import RATE, white
+from tests.repairs.faults import DULL, MUSIC, TIME, harmonics, left_db, repair, sequenced, untouched
 
 ORDERS = range(1, 13)
 
@@ -58,3 +58,9 @@ def test_a_silent_lead_in_does_not_hide_it():
 def test_the_lines_of_even_strokes_are_music(name, seconds):
     since = TIME % seconds
     assert untouched(name, 0.3 * np.sin(3700 * since) * np.exp(-since / 0.004))
+
+
+def test_the_lines_of_a_loop_are_music_and_hum_above_them_goes():
+    loop = sequenced() + 0.3 * np.tile(white(RATE, 0), 6)
+    assert untouched("hum", loop)
+    assert left_db("hum", loop, harmonics(50.3, 15, ORDERS)) < -10
