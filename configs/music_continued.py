@@ -1,4 +1,4 @@
-"""The last stage of the bundled music prior. Run again, it goes on from the bundled weights.
+"""The second stage of the bundled music prior. Run again, it goes on from the bundled weights.
 
 JAX_NUM_CPU_DEVICES=2 python -m babe_jax.train --config=configs/music_continued.py --workdir=runs/continued
 """

@@ -20,6 +20,8 @@ EMPTY = 1e-10
 DEGREES = 4.0
 """Of Student's t, whose tails keep an unforeseen partial from ruling the gradient."""
 BAND_WEIGHT, MEAN_WEIGHT, RELIEF_WEIGHT = 0.5, 0.2, 1.0
+LASTING_WEIGHT = 2.0
+"""Of a band's mean level, against its level in each frame. Every other term is least for highs that are too dull."""
 _EDGE_FRAMES, _EDGE_BINS, _RELIEF_BANDS = 2, 16, 32
 _EMPHASIS = 1 / (np.arange(BINS, dtype=np.float32) + 200)
 
@@ -83,7 +85,7 @@ def _losses(
     # Errors of level would drown what the likelihood has to teach about the partials.
     gap = known * jnp.log((expected + SILENCE) / (smooth(power(clean), 3, 0) + SILENCE))
     relief = jnp.mean(weight * huber(gap - gap @ pooling(_RELIEF_BANDS) @ spreading(_RELIEF_BANDS)))
-    bands = jnp.mean(whole * (huber(momentary) + 0.6 * huber(lasting)))
+    bands = jnp.mean(whole * (huber(momentary) + LASTING_WEIGHT * huber(lasting)))
     total = likelihood + MEAN_WEIGHT * mean + BAND_WEIGHT * bands + RELIEF_WEIGHT * relief
     hidden = whole * ((variance >= UNKNOWN) @ pooling(BANDS))
     return total, {

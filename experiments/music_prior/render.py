@@ -123,9 +123,9 @@ def songs(library: Library, count: int, rng: np.random.Generator) -> Iterator[Cl
         yield _sung(library, library.of_kind(kinds, rng), rng)
 
 
-def played(library: Library, split: str, count: int, rng: np.random.Generator) -> Iterator[Clip]:
-    """Pieces on the recorded single notes, some of them over an accompaniment."""
-    sources = [source for source in read_sources() if source.kind == "notes" and source.split == split]
+def played(library: Library, kind: str, split: str, count: int, rng: np.random.Generator) -> Iterator[Clip]:
+    """Pieces on the recorded single notes, some of them over an accompaniment. The winds' notes were denoised."""
+    sources = [source for source in read_sources() if source.kind == kind and source.split == split]
     notes = [[library.read(blob) for blob in rng.permutation(source.blobs)[:60]] for source in sources]
     instruments = [list(filter(None, (sampled.sample_of(audio) for audio, _ in own))) for own in notes]
     for _ in range(count):
@@ -133,7 +133,7 @@ def played(library: Library, split: str, count: int, rng: np.random.Generator) -
         if split == "train" and rng.random() < 0.25:
             backing, its_top_hz = library.of_kind(("piano", "guitar", "orchestra"), rng)
             audio, top_hz = audio + backing * 10 ** rng.uniform(-0.6, 0), min(top_hz, its_top_hz)
-        yield audio, top_hz
+        yield (studio.with_floor(audio, rng) if kind == "wind" else audio), top_hz
 
 
 def pianos(folder: Path, count: int, rng: np.random.Generator) -> Iterator[Clip]:
@@ -177,14 +177,15 @@ def main() -> None:
     for index, source in enumerate(sources := read_sources()):
         if source.kind == "record":
             write(args.output / "records" / source.split / source.name, functools.partial(transferred, library, source))
-        elif source.kind != "hit":
+        elif source.kind not in ("hit", "wind"):
             again = sum(other.name == source.name for other in sources[:index])
             write(
                 args.output / source.split / (source.name + "+" * again), functools.partial(recorded, library, source)
             )
     write(train / "songs", functools.partial(songs, library, 400))
-    for split, count in (("train", 700), ("validation", 8)):
-        write(args.output / split / "played", functools.partial(played, library, split, count))
+    for name, kind, most in (("played", "notes", 700), ("winds", "wind", 320)):
+        for split, count in (("train", most), ("validation", 8)):
+            write(args.output / split / name, functools.partial(played, library, kind, split, count))
     if args.piano:
         write(train / "pianos", functools.partial(pianos, args.piano, 800))
     write(train / "drum-loops", functools.partial(drum_loops, library, 120))

@@ -2,8 +2,8 @@
 
     python -m experiments.music_prior.sources CLONES data/sources
 
-CLONES holds full clones of the repositories in sources.tsv, and its Debian packages unpacked with `dpkg -x`, in any
-layout. A file is known by its Git blob id, since some are only in a repository's history.
+CLONES holds full clones of the repositories in sources.tsv, and its Debian and npm packages unpacked, in any layout.
+A file is known by its Git blob id, since some are only in a repository's history.
 """
 
 import argparse
