@@ -37,8 +37,8 @@ _PASSAGES, _SIGMA = 4, 1.4
 def specialist(
     audio: Tape, sections: Sequence[Section], music: Prior, options: Options, memory: Memory
 ) -> Prior | None:
-    """The `piano` prior if it is to generate the highs. An old record stays with `music`, which can draw its bass."""
-    low = all(each.cutoff_hz and each.cutoff_hz < _LOW_HZ and not each.colour for each in sections)
+    """The `piano` prior if it is to generate the highs. Under noise `music` does as well, and it can draw lost bass."""
+    low = all(each.cutoff_hz and each.cutoff_hz < _LOW_HZ and not (each.colour or each.noisy) for each in sections)
     if not (options.chooses_prior and sections and low and preset_of(music, options) == "fast"):
         return None
     piano, ensemble = (

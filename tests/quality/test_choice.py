@@ -3,7 +3,7 @@
 import pytest
 
 from tests.measures import band
-from tests.quality.damage import RATE, clip, level_db, restore
+from tests.quality.damage import RATE, clip, level_db, old, restore
 
 
 def muffled(name, hz=2000):
@@ -24,3 +24,7 @@ def test_a_very_muffled_piano_gets_the_piano_prior_and_highs_above_its_band():
 )
 def test_all_else_gets_the_music_prior(name, hz, prior):
     assert restore(muffled(name, hz), prior=prior)[1].prior == "music"
+
+
+def test_a_piano_under_hiss_gets_the_music_prior():
+    assert restore(old("piano", 2000))[1].prior == "music"
