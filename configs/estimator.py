@@ -19,7 +19,7 @@ def get_config() -> ConfigDict:
         records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 2},
         train={
-            "steps": 840,
+            "steps": 700,
             "batch": 16,
             "optimizer": "muon",
             "learning_rate": 8e-4,
@@ -28,5 +28,5 @@ def get_config() -> ConfigDict:
             "ema": 0.993,
             "checkpoint_every": 50,
         },
-        watch={"log_every": 50, "validate_every": 840, "validation_examples": 64, "sample_every": 0},
+        watch={"log_every": 50, "validate_every": 700, "validation_examples": 64, "sample_every": 0},
     )

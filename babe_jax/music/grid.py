@@ -16,6 +16,8 @@ NEPERS_PER_DB = np.log(10) / 10
 """From decibels to the natural logarithm of a power."""
 TILT = np.log(25 / (1 + (np.arange(BINS) / 19) ** 2.4) + 1e-4).astype(np.float32)
 """Roughly the log power of music with an RMS of 1. It only centres the inputs and outputs."""
+PHONE_HZ = 1300 / 6
+"""The rate of a GSM phone's bursts."""
 _LINEAR_BINS = 32
 
 Map = Float[Array, "frame bin"]

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import soxr
 from scipy import signal
 
-from tests.quality.damage import RATE, beneath, hiss, level_db, restore
+from tests.quality.damage import RATE, beneath, gap_db, hiss, level_db, restore
 
 TIME = np.arange(5 * RATE) / RATE
 
@@ -51,3 +52,9 @@ def test_it_passes_unchanged(make):
     sound = beneath(make(), 0) + hiss(len(TIME), 70)
     restored, findings = restore(sound)
     assert level_db(restored - sound) < level_db(sound) - 40 and not findings.repairs
+
+
+def test_mellow_brass_at_a_low_rate_keeps_its_tone():
+    sound = beneath(mellow_brass(), 0) + hiss(len(TIME), 70)
+    restored, _ = restore(soxr.resample(sound, RATE, RATE // 2), RATE // 2)
+    assert gap_db(restored, sound, [(2000, 4000), (4000, 8000)]) < 3

@@ -157,10 +157,7 @@ def test_a_crude_resamplers_images_are_replaced():
     assert gap_db(restored, restore(low, RATE // 5)[0]) < 3
 
 
-BENEATH_THE_MUSIC = pytest.mark.xfail(strict=True, reason="the estimator takes a buzz in the music's band for a note")
-
-
-@pytest.mark.parametrize("span", [(4500, 9000), pytest.param((400, 4000), marks=BENEATH_THE_MUSIC)])
+@pytest.mark.parametrize("span", [(4500, 9000), (400, 4000)])
 def test_a_mobile_phones_buzz_is_lowered(span):
     pulses = (TIME * 216.7 % 1 < 1 / 8) * (TIME % 1.5 > 1)
     buzz = beneath(band(pulses, 400, 9000, RATE), 24)
@@ -174,10 +171,7 @@ def test_digital_silence_says_nothing_about_the_filter():
     assert gap_db(np.delete(parted, np.s_[len(halves[0]) : len(halves[0]) + RATE]), whole) < 3
 
 
-STILL_TICKS = pytest.mark.xfail(strict=True, reason="among a piano's attacks a tick still raises the highs by 8 dB")
-
-
-@pytest.mark.parametrize("name", ["strings", pytest.param("piano", marks=STILL_TICKS)])
+@pytest.mark.parametrize("name", ["strings", "piano"])
 def test_dull_ticks_that_the_declicker_leaves_do_not_become_bright(name):
     places, ticks = np.arange(RATE // 2, len(TIME) - RATE // 2, RATE * 3 // 5), np.zeros(len(TIME))
     ticks[places] = 1

@@ -92,3 +92,11 @@ def test_a_mixture_holds_both_crops_and_ends_where_the_narrower_does():
     assert 11000 < known.sum() * RATE / WINDOW < 12500
     assert min(np.corrcoef(both, each)[0, 1] for each in (wide, narrow)) > 0.25
     assert both.std() == pytest.approx(wide.std(), rel=1e-3)
+
+
+def test_a_low_rate_is_likelier_to_hold_intact_music_than_filtered_music():
+    examples = [chain.damage(np.random.default_rng(seed), MUSIC) for seed in range(150)]
+    responses = np.array([each.response_db for each in examples if each.noise.std() < 0.003])
+    at_7k, at_9k, at_13k = (responses[:, np.searchsorted(HZ, hz)] for hz in (7000, 9000, 13000))
+    ends_near_11k = (at_9k > -40) & (at_13k < -150)
+    assert np.sum(ends_near_11k & (at_7k == 0)) > 2 * np.sum(ends_near_11k & (at_7k < -3)) + 2

@@ -173,7 +173,7 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
 
 def _moment_losses(moments: Moments, labels: Labels, level: jax.Array, sounding: jax.Array) -> Scalars:
     least, heard = labels.near / _BEST_SNR + FAINTEST, _EMPHASIS * (1 - labels.absent)
-    misfit = deviance((labels.noise + least) / (level * jnp.exp(moments.noise) + least))
+    misfit = deviance((labels.noise + least) / (level * (jnp.exp(moments.brief) + jnp.exp(moments.steady)) + least))
     dipped = (labels.depth @ heard / (heard.sum() + 1) < -2 * NEPERS_PER_DB).astype(jnp.float32)
     return {
         "noise_loss": 2 * jnp.mean(sounding[:, None] * _EMPHASIS * labels.known * misfit),

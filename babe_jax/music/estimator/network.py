@@ -10,13 +10,14 @@ import numpy as np
 from babe_jax.dsp.averages import averager
 from babe_jax.dsp.spectrogram import shift, smooth
 from babe_jax.music.estimator.summary import FAINTEST, HOP, LENGTH, Summary, quantile, sounding_frames
-from babe_jax.music.grid import BINS, HZ, TILT, Bins, Map, pooling, spreading
+from babe_jax.music.grid import BINS, HZ, PHONE_HZ, TILT, Bins, Map, pooling, spreading
 from babe_jax.music.layers import ZONES, Backbone, Head, Mixer, normalised
 from babe_jax.networks.matmul import Linear
 
 _FRAME_BANDS, _BANDS, _DIP_BANDS = 48, 128, 12
 _DTYPE = "float32"
 _NEVER = -30.0
+_PHONE_COMB = np.cos(2 * np.pi * HZ / PHONE_HZ)
 
 
 class Reading(NamedTuple):
@@ -44,8 +45,9 @@ jax.export.register_namedtuple_serialization(Reading, serialized_name="babe_jax.
 class Moments(NamedTuple):
     """What changes from frame to frame, in the same units."""
 
-    noise: Map
-    """The power of all that is not music, in units of the window's power."""
+    brief: Map
+    steady: Bins
+    """These two add up to the power of all that is not music, in units of the window's power."""
     hole: Map
     """That a codec or a gate has dropped the music."""
     dip: jax.Array
@@ -90,6 +92,13 @@ def _mirroring(relief: Map) -> jax.Array:
     spectra = jnp.fft.rfft(relief[::4], 2 * BINS)
     match = jnp.fft.irfft((spectra**2).mean(0), 2 * BINS).reshape(BINS, 2).max(1) / BINS
     return jnp.log1p(30 * jax.lax.cummax(jnp.maximum(match, 0) * (HZ > 1500)))
+
+
+def _buzzing(power: Map) -> Map:
+    """The comb of a phone's buzz, as strong as each frame fits it. A note's partials soon drift off its teeth."""
+    comb = _PHONE_COMB * ((HZ > 1500) & (HZ < 8000))
+    fit = (power / smooth(power, 11, 1)) @ (comb / np.abs(comb).sum())
+    return 4 * nn.relu(fit[:, None] - 0.15) * (1 + _PHONE_COMB)
 
 
 class Profile(nn.Module):
@@ -229,15 +238,15 @@ class DamageNet(nn.Module):
         dip, depth = jnp.full(count, _NEVER), jnp.zeros_like(local)
         if self.moment_dilations:
             over = [window.level - floor, local - floor - 1, local - (section.mean + level - TILT)]
-            over = jax.lax.optimization_barrier([_limited(each) for each in over])
+            over = jax.lax.optimization_barrier([*map(_limited, over), _buzzing(window.power)])
             zones = (jnp.concatenate([m[:, a:b].reshape(count, -1, size) for m in over], -1) for a, b, size in ZONES)
             tokens += jnp.concatenate([embed(zone) for embed, zone in zip(self.zones, zones, strict=True)], 1)
             for mixer in self.mixers:
                 tokens = mixer(tokens)
             overall = jnp.tile(normalised(profile)[:, -16:].mean(0), (count, 1))
             dip, depth = self.dips(window.power, jnp.concatenate([normalised(window.frames)[:, :32], overall], 1))
-            maps = [*maps, over[1]]
+            maps = [*maps, over[1], over[3]]
         brief = local + nn.sigmoid(out[3]) * (own.quiet - TILT - local) + 3 * out[4] - 3 + 2 * self.Head_0(tokens, maps)
         brief += TILT + out[5] * _relief(own.typical - TILT)
         hole = 2 * (out[6] + self.Head_1(tokens, maps)) + out[7] * (local + TILT - own.mean) / 2 - 3
-        return Moments(jnp.logaddexp(brief, reading.floor + level), hole, dip, depth)
+        return Moments(brief, reading.floor + level, hole, dip, depth)

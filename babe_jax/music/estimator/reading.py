@@ -61,8 +61,9 @@ def on_priors_frames(moments: Moments, power: jax.Array, frames: int) -> Local:
         return jnp.stack([values, between], 1).reshape(-1, values.shape[1])[:frames]
 
     depth = jnp.clip(jax.lax.stop_gradient(moments.dip), 0, 1)[:, None] * moments.depth
-    noise, holes = doubled(power * jnp.exp(moments.noise)), doubled(jax.nn.sigmoid(moments.hole)) > 0.5
-    return Local(noise, holes, jnp.exp(doubled(depth) / 2))
+    # The sum follows the chance peaks of steady hiss, and would hide the faint partials among them from the prior.
+    noise = power * jnp.exp(jnp.maximum(moments.brief, moments.steady))
+    return Local(doubled(noise), doubled(jax.nn.sigmoid(moments.hole)) > 0.5, jnp.exp(doubled(depth) / 2))
 
 
 def music_band(absent: Any) -> tuple[Any, Any]:

@@ -19,9 +19,10 @@ from babe_jax.music.simulator.signals import (
     magnitudes,
 )
 
-KINDS = {"intact": 0.15, "unusual": 0.06, "restored": 0.05, "real": 0.1, "digital": 0.22, "tape": 0.18, "disc": 0.24}
+KINDS = {"intact": 0.18, "unusual": 0.06, "restored": 0.05, "real": 0.1, "digital": 0.2, "tape": 0.18, "disc": 0.23}
 """Their shares of the examples."""
 _TRANSPARENT_KILOBITS = 48
+_LOW_NYQUISTS_HZ = (5512, 8000, 8000, 11025, 11025, 11025, 12000, 16000)
 
 Records = Callable[[Rng], np.ndarray]
 """Draws a passage of a real acoustic record, as long as the clean one."""
@@ -78,10 +79,13 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     elif kind in noises.MEDIA:
         path = _transferred(rng, _recorded(rng, clean, kind, real), kind)
     damaged = kind in noises.MEDIA or not simulated
+    untouched, kilobits = not path.response_db.any() and not path.noise.any(), np.inf
+    # A file's rate says little about what else befell it. Else a dull sound at a low rate would always seem filtered.
+    if rng.random() < (0.25 if untouched else 0.06):
+        path = path.through(filters.wall_db(rng, rng.choice(_LOW_NYQUISTS_HZ)))
     audio = uncoded = path.music + path.noise
     if damaged and kind != "digital" and rng.random() < 0.22:
         audio = uncoded = transfers.gated(rng, audio, path.noise)
-    untouched, kilobits = not path.response_db.any() and not path.noise.any(), np.inf
     if damaged and (untouched or rng.random() < 0.33):
         audio, kilobits = transfers.encoded(rng, audio)
     last = noises.residue(rng, len(audio)) if damaged and not untouched and rng.random() < 0.1 else 0 * audio

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from babe_jax.music.grid import PHONE_HZ
 from babe_jax.music.simulator import record_noise
 from babe_jax.music.simulator.signals import (
     OCTAVES,
@@ -93,10 +94,10 @@ def _scrapes(rng: Rng, length: int) -> np.ndarray:
 
 def _phone(rng: Rng, length: int) -> np.ndarray:
     """A mobile phone transmits in one of eight slots, 217 times a second, and an amplifier rectifies that."""
-    slot = np.arange(length) * (1300 / 6 * rng.uniform(0.998, 1.002) / RATE)
-    pulses = (slot % 1 < 1 / 8) & (slot // 1 % 26 != 25)
+    slot = np.arange(length) * (PHONE_HZ * rng.uniform(0.9995, 1.0005) / RATE)
+    pulses = (slot % 1 < 1 / 8) & ((slot // 1 % 26 != 25) | (rng.random() < 0.3))
     db = butterworth_db(geometric(rng, 50, 1500), -6) + butterworth_db(geometric(rng, 2000, 15000), 12)
-    return filtered(pulses * (bursts(rng, length, rng.integers(2, 12), 0.05, 1.5) > 0.1), magnitudes(db))
+    return filtered(pulses * (bursts(rng, length, rng.integers(4, 14), 0.1, 1.5) > 0.1), magnitudes(db))
 
 
 def _edits(rng: Rng, music: np.ndarray) -> np.ndarray:
@@ -131,7 +132,7 @@ def added(rng: Rng, music: np.ndarray, medium: str, real: np.ndarray | None = No
         ((0.0, 0.02, 0.25), lambda: _thumps(rng, length), -35, -8),
         ((0.02, 0.12, 0.2), lambda: _scrapes(rng, length), -40, -16),
         ((0.04, 0.2, 0.1), lambda: _tones(rng, length), -55, -22),
-        ((0.08, 0.06, 0.01), lambda: _phone(rng, length), -36, -10),
+        ((0.12, 0.14, 0.02), lambda: _phone(rng, length), -36, -10),
     ):
         if rng.random() < shares[which]:
             total += at_db(make(), rng.uniform(low_db, high_db))
