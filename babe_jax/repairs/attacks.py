@@ -14,6 +14,7 @@ RINGS, RINGS_PLAINLY = 0.25, 0.55
 """By chance, a burst of noise reaches the first share now and then, and the second hardly ever."""
 BEAT_SECONDS, IN_TIME = 0.002, 0.2
 """The step of the lags of `beat`, and its value at those by which sequenced music repeats."""
+_PERIOD_SECONDS, _EDGE_SECONDS, _WAVE_SECONDS, _ALIKE = 0.036, 0.0015, 0.005, 0.85
 
 
 def tapered(size: int, share: float) -> np.ndarray:
@@ -47,6 +48,27 @@ def beat(audio: np.ndarray, rate: int, without: Iterable[int] = ()) -> np.ndarra
     lags = np.arange(len(attacks) // 2)
     match = fft.irfft(power_of(fft.rfft(attacks - attacks.mean(), 2 * len(attacks))))[lags] / (len(attacks) - lags)
     return match / (match[0] + 1e-20) * (lags > 40)
+
+
+def recurring(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:
+    """Whether each is an edge of the waveform itself, as a sawtooth's is.
+
+    Then it comes again a period earlier or later, and so does the wave around it. Under a click the music moves on.
+    """
+    reach, edge, wave = (round(each * rate) for each in (_PERIOD_SECONDS, _EDGE_SECONDS, _WAVE_SECONDS))
+
+    def likeness(half: int, differences: int) -> np.ndarray:
+        """[onset, lag]: the normalised correlation of what lies within `half` of the onset with its surroundings."""
+        places = onsets[:, None] + np.arange(-reach - half, reach + half + differences)
+        around = np.diff(audio.take(places, mode="clip").astype(float), differences)
+        own, size = around[:, reach:-reach], fft.next_fast_len(around.shape[1], real=True)
+        match = fft.irfft(fft.rfft(around, size) * fft.rfft(own, size).conj(), size)[:, : 2 * reach + 1]
+        total = np.cumsum(np.pad(around**2, ((0, 0), (1, 0))), 1)
+        energy = total[:, 2 * half :] - total[:, : -2 * half]
+        return match / (np.sqrt(np.maximum(energy, 0.03 * energy[:, [reach]]) * energy[:, [reach]]) + 1e-20)
+
+    alike = np.minimum(likeness(edge, 1), likeness(wave, 0))
+    return alike[:, np.abs(np.arange(-reach, reach + 1)) > edge].max(1) > _ALIKE
 
 
 def ringing(audio: np.ndarray, onsets: np.ndarray, rate: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from babe_jax.dsp.frames import analyse, frame_size, power_of
 from babe_jax.recording.blocks import sample
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
-from babe_jax.repairs.attacks import RINGS, has_notes, ringing
+from babe_jax.repairs.attacks import RINGS, has_notes, recurring, ringing
 from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 8.0, 0.2, 0.5
@@ -134,7 +134,8 @@ def _evidence(segment: Segment, level: float) -> _Evidence:
     found = _outliers(size, usual, order, rate)
     found = found[(found > frame // 4) & (found < len(audio) - frame // 4)]
     onsets, heights = _events(size, found, rate)
-    if len(onsets) >= _FEWEST_ON_A_LATTICE and _on_a_lattice(found, len(audio), rate):
+    resampled = len(onsets) >= _FEWEST_ON_A_LATTICE and _on_a_lattice(found, len(audio), rate)
+    if resampled or 2 * recurring(audio, loudest := onsets[np.argsort(-heights)[:8]], rate).sum() > len(loudest):
         return _Evidence(len(audio) / rate, 0, 0.0)
 
     cell = round(rate * 0.001)

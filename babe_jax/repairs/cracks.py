@@ -13,7 +13,17 @@ from babe_jax.dsp.windows import hann
 from babe_jax.recording.blocks import spans
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
-from babe_jax.repairs.attacks import BEAT_SECONDS, IN_TIME, RINGS, RINGS_PLAINLY, beat, has_notes, ringing, tapered
+from babe_jax.repairs.attacks import (
+    BEAT_SECONDS,
+    IN_TIME,
+    RINGS,
+    RINGS_PLAINLY,
+    beat,
+    has_notes,
+    recurring,
+    ringing,
+    tapered,
+)
 from babe_jax.repairs.interpolation import likeliest_error
 from babe_jax.repairs.segments import Repaired, Segment, counted, segments, subtract
 
@@ -95,7 +105,8 @@ def _find(segment: Segment) -> list[_Bang]:
             variance = np.repeat(ndimage.maximum_filter1d(energy[first:last], 3), cell) + 1e-12
             start = max(first * cell, onset - cell // 4)
             bursts.append(_Bang(start, variance[start - first * cell :]))
-    if not bursts or not has_notes(audio, rate):
+    edges = recurring(audio, np.array([burst.start for burst in bursts], int), rate)
+    if not (bursts := list(itertools.compress(bursts, ~edges))) or not has_notes(audio, rate):
         return []
 
     shares = ringing(audio, np.array([burst.start for burst in bursts]), rate)

@@ -59,8 +59,8 @@ def _unwrap(audio: np.ndarray, rate: int) -> np.ndarray:
     """Moves each peak that an overflow threw to the opposite limit back, in place. Returns where they start."""
     limit, steps = np.abs(audio).max(), np.diff(audio)
     jumps = np.flatnonzero(np.abs(steps[1:-1]) > 1.3 * limit) + 1
-    # A square wave jumps too, but it rests near its limits.
-    if len(jumps) < 2 or np.median(np.abs(audio[::16])) > 0.5 * limit:
+    # A square wave jumps too, but it rests near its limits, or between its jumps.
+    if len(jumps) < 2 or np.median(np.abs(audio[::16])) > 0.5 * limit or _all_edges(steps[jumps[0] :][: rate // 20]):
         return jumps[:0]
     slopes = (steps[jumps - 1] + steps[jumps + 1]) / 2
     period, starts, first = max(2 * limit, np.median(np.abs(steps[jumps] - slopes))), [], 0
@@ -95,9 +95,14 @@ def _gaps(audio: np.ndarray, rate: int) -> list[blocks.Span]:
         step = np.abs(sides[sides != 0]).min()
         whole = np.mean(sides == 0) < 0.15 and levels.min() > max(0.2 * levels.max(), 10 * step, audible)
         abrupt = np.abs(sides[:, 0]).max() > max(3 * step, 0.03 * edges.min())
-        if whole and abrupt and (edges > 0.12 * levels).all():
+        if whole and abrupt and (edges > 0.12 * levels).all() and not _all_edges(np.diff(sides, 2)):
             gaps.append((start, stop))
     return gaps
+
+
+def _all_edges(differences: np.ndarray) -> bool:
+    """Whether most are next to nothing, as in a bare synthesiser's wave, which also stops and starts without a fade."""
+    return bool(np.median(size := np.abs(differences)) < 0.05 * size.mean())
 
 
 def _fill(audio: np.ndarray, start: int, stop: int, rate: int) -> None:

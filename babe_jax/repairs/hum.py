@@ -12,7 +12,6 @@ from babe_jax.recording.blocks import sample
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
 from babe_jax.repairs import sinusoids
-from babe_jax.repairs.attacks import IN_TIME, beat
 from babe_jax.repairs.segments import Repaired, Segment, segments, subtract
 
 _SECONDS, _OVERLAP_SECONDS, _SHORTEST_SECONDS = 12.0, 2.0, 2.0
@@ -24,7 +23,7 @@ _DRIFT, _NOMINAL = 0.007, 0.01
 """As shares of the frequency. The nearest notes at concert pitch are 2% from 50 Hz and 3% from 60 Hz."""
 _TOP_HZ = 8000
 _LEAST_SCORE, _LEAST_SNR = 3.5, 7
-_FAINTEST_DB, _FAINTEST_SINGLE_DB, _FAINTEST_IN_A_LOOP_DB = -38, -28, -20
+_FAINTEST_DB, _FAINTEST_SINGLE_DB, _FAINTEST_IN_A_LOOP_DB, _KICK_DB = -38, -28, -20, -13
 _LOUDEST_OFF_SPEED_DB, _LOUDEST_IN_TUNE_DB = -9, -22
 
 
@@ -105,10 +104,12 @@ def _measure(segment: Segment, hz: float, stands_out: bool) -> tuple[float, bool
         level_db, off = 10 * np.log10(power.sum() + 1e-20), _off_speed(exact)
         if level_db < _FAINTEST_DB or power.sum() > segment.most_steady_power:
             continue
-        # Sequenced music has lines at every multiple of its beat, so other fundamentals fit it nearly as well.
-        if level_db < _FAINTEST_IN_A_LOOP_DB and not stands_out and beat(segment.audio, segment.rate).max() > IN_TIME:
-            continue
         unmistakable = bool(lasting.sum() >= enough + 2 or plain.sum() >= 4)
+        # Sequenced music has lines at every multiple of its beat. Other fundamentals fit the faint ones nearly as well,
+        # and a kick drum makes only a few loud ones.
+        faint, kick = level_db < _FAINTEST_IN_A_LOOP_DB, level_db > _KICK_DB and lasting[3:].sum() < 2
+        if (kick or (faint and not stands_out)) and segment.sequenced:
+            continue
         if off < _NOMINAL:
             # A rectifier's hum has only the even harmonics, and a transformer's may have only one.
             several = (lasting.sum() >= enough or plain.sum() >= 3) and np.gcd.reduce(_ORDERS[lasting]) <= 2

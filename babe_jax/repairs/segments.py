@@ -13,6 +13,7 @@ from babe_jax.recording.channels import SAME_DB
 from babe_jax.recording.findings import Repair
 from babe_jax.recording.options import Progress
 from babe_jax.recording.threads import cores
+from babe_jax.repairs.attacks import IN_TIME, beat
 
 _SILENCE_SECONDS = 0.01
 _MOST_THREADS, _MOST_SAMPLES = 4, 1 << 22
@@ -51,6 +52,11 @@ class Segment:
         size, audio = self.rate // 50, self.audio
         power = np.mean(audio[: len(audio) - len(audio) % (15 * size)].reshape(-1, 15, size) ** 2, 2)
         return 3 * float(np.median(power.min(1)[power.max(1) >= 1e-4 * power.max()]))
+
+    @functools.cached_property
+    def sequenced(self) -> bool:
+        """Whether it keeps time as only a machine does."""
+        return bool(beat(self.audio, self.rate).max() > IN_TIME)
 
 
 def segments(tape: Tape, start: int, stop: int) -> list[Segment]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from babe_jax.audio.tape import Tape
-from babe_jax.music.simulator import record_noise
+from babe_jax.music.simulator import record_noise, sounds
 from babe_jax.recording.blocks import sample
 from babe_jax.repairs.segments import subtract
 from tests.measures import level_db, relative_error
@@ -100,3 +100,9 @@ def test_samples_spread_over_a_tape_and_do_not_keep_step_with_a_loop(seconds):
     assert 10 <= len(starts) <= 12 and np.diff([0, *starts, seconds]).max() <= seconds / 5
     for loop in (4, 6, 10, 30):
         assert len(set(starts % loop)) > 1
+
+
+@pytest.mark.parametrize(("name", "seed"), [("clicks", 6), ("cracks", 11)])
+def test_a_synthesisers_sharp_edges_stay(name, seed):
+    wave = sounds._synthesiser(np.random.default_rng([1, seed]), 6 * 49152)
+    assert untouched(name, 0.06 * wave / wave.std(), 44100)

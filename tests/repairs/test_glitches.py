@@ -36,8 +36,10 @@ def test_one_absurd_sample_goes():
         notes(3.0, every=0.5, decay=40.0),
         DULL * (TIME % 2 < 1.5),
         np.sin(20000 * TIME) * np.clip((0.04 - np.abs(TIME % 0.1 - 0.05)) / 0.001, 0, 1) ** 2,
+        (TIME * 220 % 1 - 0.5) * (TIME % 0.25 < 0.23),
+        np.sign(np.sin(1500 * TIME)) * np.exp(-12 * (TIME % 0.5)),
     ],
-    ids=["music", "silence", "coarse", "square", "sawtooth", "rests", "edited", "beeps"],
+    ids=["music", "silence", "coarse", "square", "sawtooth", "rests", "edited", "beeps", "staccato", "decaying square"],
 )
 def test_other_zeros_and_jumps_stay(audio):
     assert untouched("glitches", audio)

@@ -60,6 +60,12 @@ def test_the_lines_of_even_strokes_are_music(name, seconds):
     assert untouched(name, 0.3 * np.sin(3700 * since) * np.exp(-since / 0.004))
 
 
+def test_the_lines_of_a_kick_drum_are_music():
+    since = TIME % 0.1
+    kick = np.sin(2 * np.pi * 52 * since) * np.sin(np.pi * since / 0.1) ** 0.5 * np.exp(-since / 0.1)
+    assert untouched("hum", MUSIC + 0.1 * kick + 3 * white(len(TIME), 0) * np.exp(-since / 0.003))
+
+
 def test_the_lines_of_a_loop_are_music_and_hum_above_them_goes():
     loop = sequenced() + 0.3 * np.tile(white(RATE, 0), 6)
     assert untouched("hum", loop)
