@@ -146,7 +146,7 @@ def read_run(workdir: Location, raw: bool = False) -> Prior:
     if checkpoint is None:
         raise BabeError(f"{workdir} holds no checkpoint; a training folder gets one after its first save")
     if "prior" not in checkpoint.settings:
-        raise BabeError(f"{workdir} trains a {checkpoint.config['task']}, not a prior")
+        raise BabeError(f"{workdir} trains the {checkpoint.config['task']}, not a prior")
     arrays = checkpoint.arrays["weights" if raw else "ema"], checkpoint.arrays["statistics"]
     weights, statistics = jax.tree.map(jnp.asarray, arrays)
     return Prior(weights, settings_from_dict(checkpoint.settings["prior"]), statistics)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from babe_jax.dsp.spectrogram import power
+from babe_jax.music.estimator.loss import variance_of
 from babe_jax.music.grid import NEPERS_PER_DB, WINDOW
 from babe_jax.music.loss import inner_frames, own_band
 from babe_jax.music.noise_colours import WHITE_SHARE, draw_colour, draw_ticks
@@ -31,6 +32,24 @@ def test_the_labels_explain_the_damaged_audio():
         errors.append(relative_error(band(explained, 100, 600, RATE), band(each.audio, 100, 600, RATE)))
     assert np.median(errors) < 0.01 and max(errors) < 1
     assert {(float(each.muffled), float(each.record)) for each in examples} >= {(0, 0), (1, 0), (1, 1)}
+
+
+def test_the_noises_label_evens_out_hiss_and_keeps_a_click_and_a_buzz():
+    noise = np.random.default_rng(0).exponential(size=(96, 256)).astype(np.float32)
+    noise[20] *= 100
+    noise[60:70, ::10] += 1000
+    db = 10 * np.log10(jax.jit(variance_of)(noise))
+    assert abs(db[30:55].mean()) < 1 and db[30:55].std() < 2.5
+    assert abs(np.median(db[20]) - 20) < 1.5 and abs(np.median(db[60:70, ::10]) - 30) < 1.5
+
+
+def test_dull_music_is_left_intact_more_often_than_bright_music():
+    bright = np.random.default_rng(0).standard_normal(8192)
+    dull, bright = (
+        np.mean([chain._kind(np.random.default_rng(seed), each) == "intact" for seed in range(300)])
+        for each in (filtered(bright, HZ < 2000), bright)
+    )
+    assert 0.05 < bright < dull / 2
 
 
 def test_a_records_surface_keeps_its_crackle_in_time_and_none_of_its_music():

@@ -41,6 +41,8 @@ _STOPBAND_DB = -10.0
 _COLOURED, _UNCOLOURED = 6.0, 0.5
 """The weights of an example's colour. It is undone only if there was a horn, so it is learnt mostly from examples with
 one. With equal weights, the median of a doubtful horn's colour would be none at all."""
+_EVEN_BINS, _CHANCE = 25, np.array([0.9, 1.3])
+"""The last are Itakura-Saito divergences. That of Gaussian noise from its own variance is 0.58 on average."""
 _bce = optax.sigmoid_binary_cross_entropy
 
 
@@ -95,8 +97,23 @@ def _labels(example: Damaged, observed: jax.Array, used: jax.Array | np.ndarray)
     noisy = loud | (muffled & (weights @ added.mean(1) > level * 10 ** (_AUDIBLE_DB / 10)))
     depth = jnp.log((dipped[:count] @ pooling(12) + EMPTY) / (clean[:count] @ pooling(12) + EMPTY)) @ spreading(12)
     flags = jnp.stack([muffled, noisy, example.record]).astype(jnp.float32)
-    curves = response, colour, example.known[:-1:4], own_band, absent, floor
-    return Labels._make([*curves, flags, near[:count], noise[:count], hole[:count], jnp.clip(depth, -6, 0)])
+    curves, variance = (response, colour, example.known[:-1:4], own_band, absent, floor), variance_of(noise[:count])
+    return Labels._make([*curves, flags, near[:count], variance, hole[:count], jnp.clip(depth, -6, 0)])
+
+
+def variance_of(noise: Map) -> Map:
+    """The expected power of a noise, from the power that it happened to have.
+
+    The prior takes noise as Gaussian with this variance. Were it told the chance peaks of hiss, it would take the faint
+    partials among them for noise too. The even part is a steady spectrum, times a gain for each frame that changes
+    slowly with frequency. Whatever lies further from it than chance allows, such as a buzz, stays as it is.
+    """
+    noise += FAINTEST
+    spectrum = jnp.exp(jnp.log(noise).mean(0))
+    even = spectrum * smooth(noise / spectrum, _EVEN_BINS, 1)
+    ratio = noise / even
+    divergence = smooth(smooth(ratio - 1 - jnp.log(ratio), 3, 0), 11, 1)
+    return even * ratio ** jnp.interp(divergence, _CHANCE, np.arange(2.0))
 
 
 def _summaries(estimator: Estimator, powers: jax.Array) -> Summary:

@@ -20,7 +20,9 @@ from babe_jax.music.simulator.signals import (
 )
 
 KINDS = {"intact": 0.18, "unusual": 0.06, "restored": 0.05, "real": 0.1, "digital": 0.2, "tape": 0.18, "disc": 0.23}
-"""Their shares of the examples."""
+"""Their weights among the examples."""
+_TREBLE_DB, _INTACT_WEIGHT = (-42, -24), (3.0, 0.7)
+"""Music with little of its power above 5 kHz is left intact more often, since it is the hardest to tell from damage."""
 _TRANSPARENT_KILOBITS = 48
 _LOW_NYQUISTS_HZ = (5512, 8000, 8000, 11025, 11025, 11025, 12000, 16000)
 
@@ -68,7 +70,7 @@ class _Path(NamedTuple):
 
 def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     """`clean` is a loop."""
-    kind, flat = rng.choice(list(KINDS), p=list(KINDS.values())), np.zeros_like(HZ)
+    kind, flat = _kind(rng, clean), np.zeros_like(HZ)
     if kind in ("unusual", "restored"):
         clean = (sounds.unusual if kind == "unusual" else sounds.regenerated)(rng, clean)
     clean, known = at_db(clean, 0), flat + 1
@@ -80,13 +82,13 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
         path = _transferred(rng, _recorded(rng, clean, kind, real), kind)
     damaged = kind in noises.MEDIA or not simulated
     untouched, kilobits = not path.response_db.any() and not path.noise.any(), np.inf
-    # A file's rate says little about what else befell it. Else a dull sound at a low rate would always seem filtered.
+    # A file's rate and codec say little about what else befell it. Else a dull sound with them would seem filtered.
     if rng.random() < (0.25 if untouched else 0.06):
         path = path.through(filters.wall_db(rng, rng.choice(_LOW_NYQUISTS_HZ)))
     audio = uncoded = path.music + path.noise
     if damaged and kind != "digital" and rng.random() < 0.22:
         audio = uncoded = transfers.gated(rng, audio, path.noise)
-    if damaged and (untouched or rng.random() < 0.33):
+    if (damaged and untouched) or rng.random() < 0.3:
         audio, kilobits = transfers.encoded(rng, audio)
     last = noises.residue(rng, len(audio)) if damaged and not untouched and rng.random() < 0.1 else 0 * audio
     if rng.random() < 0.55:
@@ -102,6 +104,12 @@ def damage(rng: Rng, clean: np.ndarray, real: Records | None = None) -> Damaged:
     record = (kind == "disc" and colour_db.any()) or not simulated
     labels = response_db, colour_db, known, muffled, record, kind in ("unusual", "restored")
     return Damaged(*(np.asarray(each, np.float32) for each in (*signals, *labels)))
+
+
+def _kind(rng: Rng, clean: np.ndarray) -> str:
+    treble_db = 20 * np.log10(filtered(at_db(clean, 0), HZ > 5000).std() + 1e-9)
+    weights = KINDS | {"intact": KINDS["intact"] * np.interp(treble_db, _TREBLE_DB, _INTACT_WEIGHT)}
+    return rng.choice(list(weights), p=np.divide(list(weights.values()), sum(weights.values())))
 
 
 def _recorded(rng: Rng, clean: np.ndarray, medium: str, real: Records | None) -> _Path:
