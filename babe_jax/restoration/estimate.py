@@ -144,7 +144,6 @@ def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, o
     hz, bins = grid_hz(SAMPLE_RATE), np.arange(BINS)
     first, end = reading.music_band(np.where(source_rate / 2 < HZ, 30, found.absent))
     response = ndimage.median_filter(reading.lowpass_of(found, _ERROR_SHARE), 5, mode="nearest")
-    response[end:] = np.minimum.accumulate(response[end:])
     cutoff_hz, musical = min(cutoff_of(HZ, response), float(HZ[end])), HZ[end] > _LEAST_MUSIC_HZ
     # A prior of a low rate has nothing to add to music that nearly fills its band.
     narrow = reading.fills_band(response, end, prior.settings.sample_rate)

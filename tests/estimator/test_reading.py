@@ -1,3 +1,4 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -35,8 +36,20 @@ def doubtful(noisy):
 
 @pytest.mark.parametrize(("noisy", "expected_db"), [(-3, -37), (3, -38.5), (6, -40)])
 def test_the_lowpass_is_undone_with_caution_unless_there_is_noise(noisy, expected_db):
-    assert 20 * np.log10(lowpass_of(doubtful(noisy), 0.5)) == pytest.approx(expected_db, abs=0.2)
+    assert 20 * np.log10(lowpass_of(doubtful(noisy)._replace(absent=np.full(BINS, -5.0)), 0.5)) == pytest.approx(
+        expected_db, abs=0.2
+    )
 
 
 def test_only_a_recording_that_may_be_clean_gets_the_benefit_of_the_doubt():
     assert lacks_highs(doubtful(-3)) == lacks_highs(doubtful(1)) < 0 < lacks_highs(doubtful(6))
+
+
+@pytest.mark.parametrize("convert", [np.asarray, jnp.asarray])
+def test_the_lowpass_may_rise_again_only_where_music_is_heard(convert):
+    bins = np.arange(BINS)
+    db = np.select([bins < 50, bins < 100, bins < 300, bins < 400], [0, -40, -20, -60], -30)
+    reading = doubtful(6)._replace(response=convert(NEPERS_PER_DB * db), absent=convert(np.where(bins < 200, -5.0, 5)))
+    assert 20 * np.log10(lowpass_of(reading)[np.array([75, 150, 350, 900])]) == pytest.approx(
+        [-40, -20, -60, -60], abs=0.3
+    )

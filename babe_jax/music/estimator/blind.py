@@ -26,9 +26,6 @@ def estimate(estimator: Estimator, y: Audio, rate: int, response: Curve | None =
     absent = jnp.zeros(len(hz), bool)
     if response is None:
         magnitudes, end = reading.lowpass_of(found), reading.music_band(found.absent)[1]
-        # Where no music is heard the network only guesses, and a lowpass does not rise again.
-        unheard = jnp.arange(len(HZ)) >= end
-        magnitudes = jnp.minimum(magnitudes, jax.lax.cummin(jnp.where(unheard, magnitudes, 1)))
         muffled = (reading.lacks_highs(found) > 0) & ~reading.fills_band(magnitudes, end, rate)
         response, absent = jnp.where(muffled, jnp.interp(hz, HZ, magnitudes), 1), muffled & (hz >= HZ[1] * end)
     # A floor in the passband belongs to the recording, and should stay there.

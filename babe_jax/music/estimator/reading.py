@@ -73,7 +73,7 @@ def music_band(absent: Any) -> tuple[Any, Any]:
     """
     xp, bins = absent.__array_namespace__(), np.arange(BINS)
     score = xp.cumsum((_ABSENT - (1 + xp.tanh(absent / 2)) / 2) / (bins + 20))
-    end = xp.argmax(score - (np.minimum.accumulate if xp is np else jax.lax.cummin)(score))
+    end = xp.argmax(score - _least_so_far(score))
     return xp.argmin(xp.where(bins <= end, score, np.inf)), end
 
 
@@ -110,14 +110,22 @@ def fills_band(lowpass: Any, end: Any, rate: int) -> Any:
 
 
 def lowpass_of(reading: Reading, caution: float = 0.0) -> Any:
-    """Magnitudes. Without noise they rise by `caution` times their expected error, which holds only under music."""
+    """Magnitudes. Without noise they rise by `caution` times their expected error, which holds only under music.
+
+    Above the music's end the network only guesses, and a lowpass does not rise again.
+    """
     response = reading.response + caution * _noiseless(reading) * np.e**reading.spread
-    return 10 ** (_shrunk(response.clip(-200 * NEPERS_PER_DB, 0) / NEPERS_PER_DB) / 20)
+    db, heard = response.clip(-200 * NEPERS_PER_DB, 0) / NEPERS_PER_DB, np.arange(BINS) < music_band(reading.absent)[1]
+    return 10 ** (_shrunk(db * heard + _least_so_far(db * ~heard)) / 20)
 
 
 def colour_of(reading: Reading) -> Any:
     """Magnitudes."""
     return 10 ** (_shrunk(reading.colour / NEPERS_PER_DB).clip(-MOST_BOOST_DB, MOST_BOOST_DB) / 20)
+
+
+def _least_so_far(values: Any) -> Any:
+    return np.minimum.accumulate(values) if isinstance(values, np.ndarray) else jax.lax.cummin(values)
 
 
 def _shrunk(db: Any) -> Any:
