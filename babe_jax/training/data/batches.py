@@ -5,8 +5,7 @@ number of devices nor that of threads changes what is trained on.
 """
 
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -48,8 +47,8 @@ def _my_indices() -> np.ndarray:
     return np.array([jax.devices().index(device) for device in jax.local_devices()], np.int32)
 
 
-def _gather(draw: Draw, seed: Sequence[int], indices: np.ndarray, each: Callable[..., Iterable[Any]] = map) -> Batch:
-    examples = list(each(draw, [np.random.default_rng([*seed, index]) for index in indices.flat]))
+def _gather(draw: Draw, seed: Sequence[int], indices: np.ndarray) -> Batch:
+    examples = [draw(np.random.default_rng([*seed, index])) for index in indices.flat]
     return Batch(jax.tree.map(lambda *rows: np.stack(rows).reshape(indices.shape + rows[0].shape), *examples), indices)
 
 
@@ -58,9 +57,7 @@ def training_batches(draw: Draw, config: ConfigDict, first_step: int) -> Generat
     indices = np.arange(config.train.batch, dtype=np.int32).reshape(-1, parts, size)[_my_indices()]
 
     steps = range(first_step, config.train.steps)
-    # The threads share each batch. With a batch each, one would slow a CPU's core, and the others would wait for it.
-    with ThreadPoolExecutor(config.data.threads) as pool:
-        yield from ahead(lambda step: _gather(draw, (config.seed, _TRAINING, step), indices, pool.map), steps, 2)
+    yield from ahead(lambda step: _gather(draw, (config.seed, _TRAINING, step), indices), steps, config.data.threads)
 
 
 def validation_batches(draw: Draw, config: ConfigDict) -> list[Batch]:
