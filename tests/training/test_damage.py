@@ -40,7 +40,8 @@ def test_the_noises_label_evens_out_hiss_and_keeps_a_click_and_a_buzz():
     noise[60:70, ::10] += 1000
     db = 10 * np.log10(jax.jit(variance_of)(noise))
     assert abs(db[30:55].mean()) < 1 and db[30:55].std() < 2.5
-    assert abs(np.median(db[20]) - 20) < 1.5 and abs(np.median(db[60:70, ::10]) - 30) < 1.5
+    for event in np.s_[20], np.s_[60:70, ::10]:
+        assert np.median(np.abs(db[event] - 10 * np.log10(noise[event]))) < 0.1
 
 
 def test_dull_music_is_left_intact_more_often_than_bright_music():

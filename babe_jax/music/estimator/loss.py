@@ -41,8 +41,7 @@ _STOPBAND_DB = -10.0
 _COLOURED, _UNCOLOURED = 6.0, 0.5
 """The weights of an example's colour. It is undone only if there was a horn, so it is learnt mostly from examples with
 one. With equal weights, the median of a doubtful horn's colour would be none at all."""
-_EVEN_BINS, _CHANCE = 25, np.array([0.9, 1.3])
-"""The last are Itakura-Saito divergences. That of Gaussian noise from its own variance is 0.58 on average."""
+_EVEN_BINS, _HISS_PEAKS, _CHANCE = 25, 5.0, np.array([2.0, 3.2])
 _bce = optax.sigmoid_binary_cross_entropy
 
 
@@ -105,15 +104,15 @@ def variance_of(noise: Map) -> Map:
     """The expected power of a noise, from the power that it happened to have.
 
     The prior takes noise as Gaussian with this variance. Were it told the chance peaks of hiss, it would take the faint
-    partials among them for noise too. The even part is a steady spectrum, times a gain for each frame that changes
-    slowly with frequency. Whatever lies further from it than chance allows, such as a buzz, stays as it is.
+    partials among them for noise too. Hiss is a steady spectrum, times a gain for each frame that changes slowly with
+    frequency. Whatever stands further above it than chance allows, such as a tick or a buzz, stays as it is.
     """
     noise += FAINTEST
-    spectrum = jnp.exp(jnp.log(noise).mean(0))
-    even = spectrum * smooth(noise / spectrum, _EVEN_BINS, 1)
-    ratio = noise / even
-    divergence = smooth(smooth(ratio - 1 - jnp.log(ratio), 3, 0), 11, 1)
-    return even * ratio ** jnp.interp(divergence, _CHANCE, np.arange(2.0))
+    # This quantile of an exponential distribution lies at 1/e of its mean.
+    steady = jnp.minimum(jnp.exp(quantile(jnp.log(noise), jnp.ones(len(noise)), 0.31) + 1), noise.mean(0))
+    hiss = steady * smooth(jnp.minimum(noise / steady, _HISS_PEAKS), _EVEN_BINS, 1)
+    excess = smooth(smooth(noise / hiss, 3, 0), 3, 1)
+    return hiss * (noise / hiss) ** jnp.interp(excess, _CHANCE, np.arange(2.0))
 
 
 def _summaries(estimator: Estimator, powers: jax.Array) -> Summary:

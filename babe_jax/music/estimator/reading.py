@@ -61,7 +61,7 @@ def on_priors_frames(moments: Moments, power: jax.Array, frames: int) -> Local:
         return jnp.stack([values, between], 1).reshape(-1, values.shape[1])[:frames]
 
     depth = jnp.clip(jax.lax.stop_gradient(moments.dip), 0, 1)[:, None] * moments.depth
-    # The sum follows the chance peaks of steady hiss, and would hide the faint partials among them from the prior.
+    # In older estimators the sum follows the chance peaks of hiss, which would hide faint partials from the prior.
     noise = power * jnp.exp(jnp.maximum(moments.brief, moments.steady))
     return Local(doubled(noise), doubled(jax.nn.sigmoid(moments.hole)) > 0.5, jnp.exp(doubled(depth) / 2))
 

@@ -127,12 +127,12 @@ def added(rng: Rng, music: np.ndarray, medium: str, real: np.ndarray | None = No
     for shares, make, low_db, high_db in (
         ((0.03, 0.15, 0.35), lambda: _modulated(rng, music), -42, -13),
         ((0.04, 0.2, 0.6), lambda: _distortion(rng, music), -40, -13),
-        ((0.03, 0.08, 0.45), lambda: _ticks(rng, length), -50, -20),
+        ((0.03, 0.15, 0.45), lambda: _ticks(rng, length), -50, -20),
         ((0.01, 0.1, 0.35), lambda: record_noise.rumble(rng, length, RATE), -30, -4),
         ((0.0, 0.02, 0.25), lambda: _thumps(rng, length), -35, -8),
         ((0.02, 0.12, 0.2), lambda: _scrapes(rng, length), -40, -16),
         ((0.04, 0.2, 0.1), lambda: _tones(rng, length), -55, -22),
-        ((0.12, 0.14, 0.02), lambda: _phone(rng, length), -36, -10),
+        ((0.16, 0.2, 0.02), lambda: _phone(rng, length), -36, -10),
     ):
         if rng.random() < shares[which]:
             total += at_db(make(), rng.uniform(low_db, high_db))
