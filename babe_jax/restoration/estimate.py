@@ -37,6 +37,8 @@ _ERROR_SHARE = 0.5
 """Shrill is worse than dull, so the lowpass is taken as shallower by this share of its expected error."""
 _LOW_RATE = 16000
 """A file of this rate or less surely lacks highs."""
+_PASSBAND = 0.46
+"""Of a file's rate. Above it a resampler rolls off, which would ring if it were undone."""
 
 
 def estimate(audio: Tape, prior: Prior, options: Options, progress: Progress, memory: Memory) -> tuple[Section, ...]:
@@ -142,7 +144,7 @@ def _by_channel(
 
 def _section(summary: Summary, found: Reading, source_rate: int, prior: Prior, options: Options) -> Section:
     hz, bins = grid_hz(SAMPLE_RATE), np.arange(BINS)
-    first, end = reading.music_band(np.where(source_rate / 2 < HZ, 30, found.absent))
+    first, end = reading.music_band(np.where(_PASSBAND * source_rate < HZ, 30, found.absent))
     response = ndimage.median_filter(reading.lowpass_of(found, _ERROR_SHARE), 5, mode="nearest")
     cutoff_hz, musical = min(cutoff_of(HZ, response), float(HZ[end])), HZ[end] > _LEAST_MUSIC_HZ
     # A prior of a low rate has nothing to add to music that nearly fills its band.
