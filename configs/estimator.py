@@ -19,14 +19,14 @@ def get_config() -> ConfigDict:
         records="data/music/records/train",
         data={"corpus": "split", "path": "data/music", "threads": 2},
         train={
-            "steps": 600,
+            "steps": 1000,
             "batch": 16,
             "optimizer": "muon",
-            "learning_rate": 4e-4,
+            "learning_rate": 5e-4,
             "warmup_steps": 30,
             "decay_share": 0.7,
-            "ema": 0.99,
+            "ema": 0.995,
             "checkpoint_every": 50,
         },
-        watch={"log_every": 50, "validate_every": 600, "validation_examples": 64, "sample_every": 0},
+        watch={"log_every": 50, "validate_every": 500, "validation_examples": 64, "sample_every": 0},
     )

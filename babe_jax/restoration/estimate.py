@@ -37,7 +37,7 @@ _ERROR_SHARE = 0.5
 """Shrill is worse than dull, so the lowpass is taken as shallower by this share of its expected error."""
 _LOW_RATE = 16000
 """A file of this rate or less surely lacks highs."""
-_PASSBAND = 0.46
+_PASSBAND = 0.45
 """Of a file's rate. Above it a resampler rolls off, which would ring if it were undone."""
 
 

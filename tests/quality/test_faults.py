@@ -171,7 +171,7 @@ def test_digital_silence_says_nothing_about_the_filter():
     assert gap_db(np.delete(parted, np.s_[len(halves[0]) : len(halves[0]) + RATE]), whole) < 3
 
 
-AMONG_ATTACKS = pytest.mark.xfail(strict=True, reason="among a piano's attacks, ticks stand 7.2 dB out of dull highs")
+AMONG_ATTACKS = pytest.mark.xfail(strict=True, reason="among a piano's attacks, ticks stand 8 dB out of dull highs")
 
 
 @pytest.mark.parametrize("name", ["strings", pytest.param("piano", marks=AMONG_ATTACKS)])

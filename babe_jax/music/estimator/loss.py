@@ -42,8 +42,6 @@ _COLOURED, _UNCOLOURED = 6.0, 0.5
 """The weights of an example's colour. It is undone only if there was a horn, so it is learnt mostly from examples with
 one. With equal weights, the median of a doubtful horn's colour would be none at all."""
 _EVEN_BINS, _HISS_PEAKS, _CHANCE = 25, 5.0, np.array([2.0, 3.2])
-_BRIEF_WEIGHT = 3.0
-"""Of noise that stands above the floor. It is rare, and the prior makes a bright click of a tick that was missed."""
 _bce = optax.sigmoid_binary_cross_entropy
 
 
@@ -192,7 +190,6 @@ def _section_losses(reading: Reading, uncoded: Reading, labels: Labels, level: j
 def _moment_losses(moments: Moments, labels: Labels, level: jax.Array, sounding: jax.Array) -> Scalars:
     least, heard = labels.near / _BEST_SNR + FAINTEST, _EMPHASIS * (1 - labels.absent)
     misfit = deviance((labels.noise + least) / (level * (jnp.exp(moments.brief) + jnp.exp(moments.steady)) + least))
-    misfit *= jnp.where(labels.noise > _CHANCE[1] * jnp.exp(labels.floor), _BRIEF_WEIGHT, 1)
     dipped = (labels.depth @ heard / (heard.sum() + 1) < -2 * NEPERS_PER_DB).astype(jnp.float32)
     return {
         "noise_loss": 2 * jnp.mean(sounding[:, None] * _EMPHASIS * labels.known * misfit),
