@@ -37,8 +37,8 @@ _ERROR_SHARE = 0.5
 """Shrill is worse than dull, so the lowpass is taken as shallower by this share of its expected error."""
 _LOW_RATE = 16000
 """A file of this rate or less surely lacks highs."""
-_PASSBAND = 0.45
-"""Of a file's rate. Above it a resampler rolls off, which would ring if it were undone."""
+_PASSBAND = 0.46
+"""Of a file's rate. Above it a resampler rolls off, by an amount that the estimator reads too deep."""
 
 
 def estimate(audio: Tape, prior: Prior, options: Options, progress: Progress, memory: Memory) -> tuple[Section, ...]:
